@@ -1,0 +1,1 @@
+"""The pipeline in NumPy: the specification that the other runtimes must equal."""

@@ -1,0 +1,36 @@
+"""Exit statuses and the flags that several commands share."""
+
+import argparse
+import math
+
+DONE = 0
+CHECK_FAILED = 1
+UNUSABLE_INPUT = 2
+
+
+def positive_number(text: str) -> float:
+    """An argparse type for rates and durations."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+    return value
+
+
+def add_model_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--model", default="mlp", help="a model file, or a shipped model: mlp (default) or knn"
+    )
+
+
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--lead", help="the signal or column to use, by name")
+    parser.add_argument(
+        "--fs", type=positive_number, metavar="HZ", help="the sampling rate, if the file has none"
+    )
+
+
+def add_json_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON")

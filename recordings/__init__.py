@@ -1,0 +1,1 @@
+"""ECG in and out."""

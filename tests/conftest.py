@@ -1,0 +1,65 @@
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+def skip_outside_ci(reason):
+    if os.environ.get("CI") and SHARED.is_dir():
+        pytest.fail(f"nothing may be skipped in CI: {reason}")
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real databases; also sets BEATWIRE_DATA, so that `mitdb:ds1` resolves."""
+    if not os.environ.get("BEATWIRE_DATA"):
+        unpack = SHARED / "data" / "unpack"
+        if not unpack.exists():
+            skip_outside_ci("needs the real databases: set BEATWIRE_DATA")
+        os.environ["BEATWIRE_DATA"] = subprocess.check_output([unpack], text=True).strip()
+    return Path(os.environ["BEATWIRE_DATA"])
+
+
+@pytest.fixture(scope="session")
+def shared_inputs():
+    """One real recording in the layouts of many devices."""
+    if not (SHARED / "inputs").is_dir():
+        skip_outside_ci("needs the sample files in ../shared/inputs")
+    return SHARED / "inputs"
+
+
+@pytest.fixture(scope="session")
+def need_tool():
+    """`need_tool("qemu-system-arm", package="qemu-system-arm")` gives its path, or skips."""
+
+    def find(program, package):
+        path = shutil.which(program) or shutil.which(program, path="/usr/sbin")
+        if path is None:
+            skip_outside_ci(f"needs {program}: sudo apt-get install {package}")
+        return path
+
+    return find
+
+
+@pytest.fixture
+def cli(capsys):
+    """`cli("analyze", path, "--out", folder)` gives (exit status, stdout, stderr)."""
+    from beatwire.host.cli import main
+
+    def call(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return (status, *capsys.readouterr())
+
+    return call

@@ -1,0 +1,1 @@
+"""Beat sets, fitting, quantising and scoring."""
