@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-_RANGES = {
+RANGES = {
     "bradycardia_bpm": (20, 200),
     "tachycardia_bpm": (40, 300),
     "sustain_ms": (1000, 60000),
@@ -28,7 +28,7 @@ class Limits:
     def __post_init__(self) -> None:
         for limit in fields(self):
             value = getattr(self, limit.name)
-            low, high = _RANGES[limit.name]
+            low, high = RANGES[limit.name]
             if not isinstance(value, int) or not low <= value <= high:
                 raise ValueError(f"{limit.name} is {value}; use a whole number, {low} to {high}")
         if self.bradycardia_bpm >= self.tachycardia_bpm:

@@ -1,0 +1,114 @@
+/* Checks a model file. docs/model-format.md gives the layout. */
+#include "model.h"
+
+#define HEADER_SIZE 16u
+#define COUNTS_SIZE 8u
+#define CHECKSUM_SIZE 4u
+
+uint32_t bw_crc32(uint32_t crc, const uint8_t *data, size_t size) {
+    int bit;
+    crc = ~crc;
+    while (size--) {
+        crc ^= *data++;
+        for (bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (0xedb88320u & (0u - (crc & 1u)));
+    }
+    return ~crc;
+}
+
+/* Steps over a network that may read `*width` values; leaves its output count there.
+ * Returns where it ends, or NULL if it is malformed. */
+static const uint8_t *check_network(const uint8_t *at, const uint8_t *end, unsigned count,
+                                    unsigned *width, unsigned *activation) {
+    unsigned layer, unit;
+    if (count > BW_MAX_LAYERS) return NULL;
+    for (layer = 0; layer < count; layer++) {
+        unsigned inputs, outputs;
+        if (end - at < BW_LAYER_HEADER) return NULL;
+        inputs = at[0];
+        outputs = at[1];
+        *activation = at[3];
+        if (!inputs || inputs % 4 || inputs > *width || (layer && inputs != *width) || !outputs ||
+            outputs > BW_MAX_WIDTH || at[2] > BW_MAX_SHIFT || *activation > BW_BYTE) {
+            return NULL;
+        }
+        at += BW_LAYER_HEADER;
+        if ((size_t)(end - at) < outputs * (4 + inputs)) return NULL;
+        for (unit = 0; unit < outputs; unit++, at += 4) {
+            if (bw_word(at) + BW_MAX_BIAS > 2 * (uint32_t)BW_MAX_BIAS) return NULL;
+        }
+        at += outputs * inputs;
+        *width = outputs;
+    }
+    return at;
+}
+
+static int check_body(bw_model *m, const uint8_t *at, const uint8_t *end) {
+    uint32_t points = bw_word(at + 4), i;
+    unsigned width = BW_CUE_COUNT, activation = 0;
+    m->gate_count = at[0];
+    m->layer_count = at[1];
+    m->neighbours = at[2];
+    m->width = at[3];
+    m->gate = at + COUNTS_SIZE;
+    m->layers = check_network(m->gate, end, m->gate_count, &width, &activation);
+    if (!m->layers || width != 1) return 0;
+    width = BW_FEATURE_COUNT;
+    m->points = m->labels = check_network(m->layers, end, m->layer_count, &width, &activation);
+    m->point_count = (uint16_t)points;
+    if (!m->points) return 0;
+    if (!m->neighbours) return !m->width && !points && width == BW_LABEL_COUNT && m->points == end;
+
+    if (!m->width || m->width % 4 || m->width > BW_FEATURE_COUNT || points > BW_MAX_PROTOTYPES ||
+        m->neighbours > BW_MAX_NEIGHBOURS || m->neighbours > points ||
+        (m->layer_count && (width != m->width || activation != BW_BYTE)) ||
+        (uint32_t)(end - m->points) != points * (m->width + 1u)) {
+        return 0;
+    }
+    m->labels = end - points;
+    for (i = 0; i < points; i++) {
+        if (m->labels[i] >= BW_LABEL_COUNT) return 0;
+    }
+    return 1;
+}
+
+int bw_model_load(bw_model *model, const uint8_t *data, size_t size) {
+    bw_model checked;
+    uint32_t versions, body_size;
+    unsigned i;
+    for (i = 0; i < 4 && i < size; i++) {
+        if (data[i] != (uint8_t)((uint32_t)BW_MODEL_MAGIC >> 8 * i)) return BW_ERR_NOT_A_MODEL;
+    }
+    if (size < HEADER_SIZE) return BW_ERR_TRUNCATED;
+    versions = bw_word(data + 4);
+    if ((versions & 0xffff) > BW_MODEL_FORMAT || versions >> 16 > BW_PIPELINE_VERSION) {
+        return BW_ERR_NEWER;
+    }
+    if (size < bw_word(data + 8)) return BW_ERR_TRUNCATED;
+    if (size > bw_word(data + 8) ||
+        bw_crc32(0, data, size - CHECKSUM_SIZE) != bw_word(data + size - CHECKSUM_SIZE)) {
+        return BW_ERR_DAMAGED;
+    }
+    body_size = bw_word(data + 12);
+    if (!(versions & 0xffff) || !(versions >> 16) || size < HEADER_SIZE + CHECKSUM_SIZE ||
+        body_size < COUNTS_SIZE || body_size > size - HEADER_SIZE - CHECKSUM_SIZE ||
+        !check_body(&checked, data + HEADER_SIZE, data + HEADER_SIZE + body_size)) {
+        return BW_ERR_MALFORMED;
+    }
+    checked.hash = bw_crc32(0, data + HEADER_SIZE, (size_t)body_size);
+    *model = checked;
+    return BW_OK;
+}
+
+const char *bw_error_text(int error) {
+    switch (error) {
+    case BW_OK: return "no error";
+    case BW_ERR_NOT_A_MODEL: return "this is not a beatwire model";
+    case BW_ERR_TRUNCATED: return "the model is truncated";
+    case BW_ERR_NEWER: return "the model is newer than this runtime";
+    case BW_ERR_DAMAGED: return "the model is damaged: its checksum does not match";
+    case BW_ERR_MALFORMED: return "the model is malformed";
+    case BW_ERR_RATE: return "the sampling rate is not from 100 to 2000 Hz";
+    case BW_ERR_LIMITS: return "an alarm limit is out of range";
+    default: return "unknown error";
+    }
+}

@@ -1,0 +1,55 @@
+/* Runs the stages in order, a block at a time. */
+#include "stages.h"
+
+int bw_init(bw_pipeline *p, const bw_model *model, uint16_t step, const bw_limits *limits,
+            const bw_sink *sink) {
+    /* Volatile, so that the compiler does not turn the loop into a call to the C library. */
+    volatile uint8_t *bytes = (uint8_t *)p;
+    size_t i;
+    if (step < BW_SHORTEST_STEP || step > BW_LONGEST_STEP) return BW_ERR_RATE;
+    for (i = 0; i < sizeof *p; i++) bytes[i] = 0;
+    p->model = model;
+    p->sink = *sink;
+    p->filter.step = step;
+    p->filter.room = BW_TICK;
+    bw_qrs_init(&p->qrs);
+    return bw_rhythm_init(p, limits);
+}
+
+static void find_beats(bw_pipeline *p) {
+    bw_filter_block(&p->filter, p->now);
+    p->now += BW_BLOCK_TICKS;
+    bw_qrs_block(p);
+}
+
+void bw_push(bw_pipeline *p, const int16_t *samples, size_t count) {
+    for (;;) {
+        size_t taken = bw_resample(&p->filter, samples, count);
+        unsigned at = (unsigned)p->now & (BW_SIGNAL_RING - 1);
+        if (p->filter.fill < BW_BLOCK_TICKS) return;
+        samples += taken;
+        count -= taken;
+        find_beats(p);
+        bw_rhythm_block(p);
+        if (p->sink.block) {
+            bw_block block;
+            block.resampled = p->filter.resampled + BW_LOWPASS_PAST;
+            block.filtered = p->filter.signal + at;
+            block.envelope = p->filter.envelope + at / 2;
+            p->sink.block(p->sink.user, &block);
+        }
+    }
+}
+
+void bw_flush(bw_pipeline *p) {
+    bw_filter *f = &p->filter;
+    int block;
+    p->qrs.end_age = -4 * (int32_t)f->fill;
+    for (block = 0; block <= BW_FLUSH_BLOCKS; block++) {
+        while (f->fill < BW_BLOCK_TICKS) f->resampled[BW_LOWPASS_PAST + f->fill++] = f->held;
+        p->qrs.end_age += 4 * BW_BLOCK_TICKS;
+        find_beats(p);
+    }
+    bw_features_release(p, 0);
+    bw_rhythm_flush(p);
+}

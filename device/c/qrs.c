@@ -1,0 +1,208 @@
+/* QRS detection: every envelope peak that could be a beat is described by cues, and gated. */
+#include "stages.h"
+
+#define ENVELOPE(p, at) ((p)->filter.envelope[(at) & (BW_ENVELOPE_RING - 1)])
+#define STRETCH 13
+#define REACH (BW_SLOPE_SIZE / 2 + BW_MAX_LAG)
+#define LOG_SECOND 2363
+
+void bw_qrs_init(bw_qrs *q) {
+    q->age = BW_LONGEST_AGE;
+    q->expected_rr = q->last_rr = LOG_SECOND;
+    q->interrupted = 1;
+}
+
+static int is_peak(const bw_pipeline *p, unsigned at) {
+    int32_t height = ENVELOPE(p, at);
+    unsigned i;
+    for (i = 1; i <= BW_PEAK_SPAN; i++) {
+        if (ENVELOPE(p, at + i) > height || ENVELOPE(p, at - i) >= height) return 0;
+    }
+    return height >= BW_LOWEST_PEAK;
+}
+
+/* Sets the peak against three stretches of envelope on each side.
+ * Returns the highest value in them, and the distance to the highest ahead through `ahead`. */
+static int32_t envelope_cues(const bw_pipeline *p, unsigned at, bw_peak *peak, int32_t *ahead) {
+    int32_t sum = 0, floor = 0, highest = 0, highest_ahead = -1;
+    unsigned stretch, i;
+    for (stretch = 0; stretch < 6; stretch++) {
+        unsigned from = at + STRETCH * stretch - BW_LOOK_SPAN, top_at = 0;
+        int32_t top = -1, dip = INT32_MAX;
+        if (stretch >= 3) from += 2 * BW_PEAK_SPAN + 1;
+        for (i = from; i != from + STRETCH; i++) {
+            int32_t value = ENVELOPE(p, i);
+            sum += value;
+            if (value < dip) dip = value;
+            if (value > top) { top = value; top_at = i; }
+        }
+        floor += dip;
+        highest = bw_max(highest, top);
+        if (stretch >= 3 && top > highest_ahead) {
+            highest_ahead = top;
+            *ahead = (int32_t)(top_at - at);
+        }
+        peak->cues[BW_CUE_HEIGHT_OVER_FAR_BEHIND + stretch] =
+            bw_byte(peak->height - bw_log2(top + BW_ENVELOPE_FLOOR), 3);
+    }
+    peak->cues[BW_CUE_HEIGHT_OVER_DIP_BEHIND] =
+        bw_byte(peak->height - bw_log2(ENVELOPE(p, at - 6) + BW_ENVELOPE_FLOOR), 3);
+    peak->cues[BW_CUE_HEIGHT_OVER_DIP_AHEAD] =
+        bw_byte(peak->height - bw_log2(ENVELOPE(p, at + 6) + BW_ENVELOPE_FLOOR), 3);
+    peak->cues[BW_CUE_HEIGHT_OVER_MEAN] =
+        bw_byte(peak->height - bw_log2((sum >> 5) + BW_ENVELOPE_FLOOR), 3);
+    peak->cues[BW_CUE_HEIGHT_OVER_FLOOR] =
+        bw_byte(peak->height - bw_log2(floor + 6 * BW_ENVELOPE_FLOOR), 3);
+    return highest;
+}
+
+/* Moves the peak to the centre of its slope's weight, which varies less than the envelope's top. */
+static void centre(const bw_pipeline *p, bw_peak *peak) {
+    unsigned at = (unsigned)p->now - (unsigned)peak->age - 10, i;
+    uint32_t total = 1, moment = 10;
+    for (i = 0; i <= 20; i++, at++) {
+        uint32_t weight = (uint32_t)bw_abs(BW_SIGNAL(p, at + 1) - BW_SIGNAL(p, at - 1));
+        total += weight;
+        moment += weight * i;
+    }
+    peak->age -= (int32_t)((moment + total / 2) / total) - 10;
+}
+
+static void shape_cues(const bw_pipeline *p, bw_peak *peak) {
+    unsigned at = (unsigned)p->now - (unsigned)peak->age, i;
+    int32_t wave[2 * REACH + 2], low = INT32_MAX, high = INT32_MIN, rough = 0, around = 0, norm;
+    int16_t slope[2 * REACH];
+    int bits;
+    for (i = 0; i < 2 * REACH + 2; i++) {
+        wave[i] = BW_SIGNAL(p, at - REACH - 1 + i);
+        low = bw_min(low, wave[i]);
+        high = bw_max(high, wave[i]);
+    }
+    peak->span = bw_log2(high - low);
+    /* Scales the span to 10 bits, whatever the gain. */
+    bits = (int)(peak->span >> 8);
+    for (i = 0; i < 2 * REACH; i++) {
+        slope[i] = (int16_t)((wave[i + 2] - wave[i]) * 512 >> bits);
+        rough += bw_abs(wave[i + 2] + wave[i] - 2 * wave[i + 1]);
+    }
+    for (i = 16; i < 48; i += 8) {
+        around += bw_abs(BW_SIGNAL(p, at + i + 8) - BW_SIGNAL(p, at + i)) +
+                  bw_abs(BW_SIGNAL(p, at - i - 8) - BW_SIGNAL(p, at - i));
+    }
+    norm = bw_sqrt(bw_dot(slope + BW_MAX_LAG, slope + BW_MAX_LAG, BW_SLOPE_SIZE));
+    peak->norm = bw_max((norm << bits) >> 7, 8);
+    bw_templates_fit(&p->context, slope, norm, peak);
+
+    peak->cues[BW_CUE_SPAN_OVER_HEIGHT] = bw_byte(peak->span - peak->height + 4 * BW_OCTAVE, 2);
+    peak->cues[BW_CUE_SLOPE_OVER_HEIGHT] =
+        bw_byte(bw_log2(peak->norm) - peak->height + 2 * BW_OCTAVE, 2);
+    peak->cues[BW_CUE_ROUGHNESS] = bw_byte(bw_log2(rough) - peak->height + 3 * BW_OCTAVE, 2);
+    peak->cues[BW_CUE_STEP] =
+        bw_byte(bw_abs(wave[2 * REACH + 1] - wave[0]) * 127 / bw_max(high - low, 1), 0);
+    peak->cues[BW_CUE_SURROUNDINGS] = bw_byte(bw_log2(around) - peak->span, 3);
+}
+
+static int32_t mismatch(const bw_peak *peak) {
+    return bw_log2(1032 - peak->fits[peak->best].correlation) - 7 * BW_OCTAVE;
+}
+
+static void history_cues(const bw_pipeline *p, bw_peak *peak, int32_t since, int32_t ahead) {
+    const bw_qrs *q = &p->qrs;
+    const bw_template *best = &p->context.templates[peak->best];
+    int32_t log_since = bw_log2(since);
+    int8_t *cues = peak->cues;
+    cues[BW_CUE_HEIGHT_OVER_LEVEL] = bw_byte(peak->height - q->level, 3);
+    cues[BW_CUE_HEIGHT_OVER_LAST] = bw_byte(peak->height - q->last_height, 3);
+    cues[BW_CUE_HEIGHT_OVER_REJECTED] = bw_byte(peak->height - q->rejected, 3);
+    cues[BW_CUE_SINCE] = bw_byte(log_since - LOG_SECOND, 3);
+    cues[BW_CUE_SINCE_OVER_EXPECTED] = bw_byte(log_since - q->expected_rr, 2);
+    cues[BW_CUE_SINCE_OVER_LAST_RR] = bw_byte(log_since - q->last_rr, 2);
+    cues[BW_CUE_SKIP_OVER_EXPECTED] = bw_byte(bw_log2(since + 8 * ahead) - q->expected_rr, 2);
+    cues[BW_CUE_EXPECTED_RR] = bw_byte(q->expected_rr - LOG_SECOND, 3);
+    cues[BW_CUE_RR_SCATTER] = bw_byte(q->rr_scatter, 1);
+    cues[BW_CUE_HEIGHT_SCATTER] = bw_byte(q->height_scatter, 1);
+    cues[BW_CUE_BEATS_SEEN] = bw_byte(4 * bw_min(q->beats_seen, 8), 0);
+    cues[BW_CUE_SPAN_OVER_LEVEL] = bw_byte(q->beats_seen ? peak->span - q->span_level : 0, 3);
+    cues[BW_CUE_BEST_MISMATCH] = bw_byte(mismatch(peak), 4);
+    cues[BW_CUE_BEST_SHARE] = bw_byte(bw_sqrt(best->share), 0);
+    cues[BW_CUE_HEIGHT_OVER_BEST] =
+        bw_byte(best->share ? peak->height - best->traits[BW_HEIGHT] : 0, 3);
+    cues[BW_CUE_USUAL_CORRELATION] = bw_byte(peak->fits[p->context.usual].correlation, 3);
+    cues[BW_CUE_TYPICAL_MISMATCH] = bw_byte(q->typical_mismatch, 4);
+}
+
+static void accept(bw_pipeline *p, bw_peak *peak) {
+    bw_qrs *q = &p->qrs;
+    const bw_fit *fit = &peak->fits[peak->best];
+    int32_t age, since;
+    int pace;
+    if (fit->correlation < BW_SAME_SHAPE) fit = &peak->fits[p->context.usual];
+    age = 4 * peak->age - (fit->correlation >= BW_ALIKE_SHAPE ? fit->lag : 0);
+    since = q->age - age;
+    peak->rr = q->interrupted ? 0 : bw_min(since, BW_LONGEST_RR);
+
+    /* The levels follow quickly at the start, and after a silence that a change of size may cause. */
+    pace = !q->beats_seen ? 0 : q->beats_seen < 4 || since > BW_LONGEST_RR ? 1 : 3;
+    q->height_scatter = bw_follow(q->height_scatter, bw_min(bw_abs(peak->height - q->level), 512), 3);
+    q->level = bw_follow(q->level, peak->height, pace);
+    q->span_level = bw_follow(q->span_level, peak->span, pace);
+    q->typical_mismatch = bw_follow(q->typical_mismatch, mismatch(peak), pace);
+    q->last_height = peak->height;
+    if (peak->rr) {
+        q->last_rr = bw_log2(peak->rr);
+        q->rr_scatter = bw_follow(q->rr_scatter, bw_abs(q->last_rr - q->expected_rr), 3);
+        q->expected_rr = bw_follow(q->expected_rr, q->last_rr, q->beats_seen < 4 ? 1 : 3);
+    }
+    bw_features_beat(p, peak, age);
+    q->age = age;
+    q->interrupted = 0;
+    if (q->beats_seen < 32) q->beats_seen++;
+}
+
+/* Describes the peak and asks the gate, unless it is plainly no beat. */
+static int passes_gate(bw_pipeline *p, unsigned at, bw_peak *peak) {
+    bw_qrs *q = &p->qrs;
+    int32_t since = q->age - 4 * peak->age, ahead = 0, highest;
+    int32_t margin = BW_IGNORED_BELOW + bw_max(since - BW_OVERDUE, 0);
+    if (since < BW_REFRACTORY || peak->height < bw_min(q->level, q->last_height) - margin) return 0;
+    highest = envelope_cues(p, at, peak, &ahead);
+    if (!q->beats_seen) {
+        q->level = q->last_height = bw_max(bw_log2(highest), peak->height);
+        q->rejected = q->level - 2 * BW_OCTAVE;
+    }
+    centre(p, peak);
+    shape_cues(p, peak);
+    history_cues(p, peak, since, ahead);
+    peak->score = bw_gate(p->model, peak->cues);
+#ifdef BW_TRAINING
+    bw_training_peak(p, peak);
+#endif
+    return peak->score > 0;
+}
+
+void bw_qrs_block(bw_pipeline *p) {
+    bw_qrs *q = &p->qrs;
+    unsigned at = (unsigned)(p->now / 2) - BW_LOOK_SPAN - BW_BLOCK_TICKS / 2;
+    int32_t age = 2 * BW_LOOK_SPAN + BW_BLOCK_TICKS + BW_ENVELOPE_DELAY;
+    int i;
+    q->age = bw_min(q->age + 4 * BW_BLOCK_TICKS, BW_LONGEST_AGE);
+    /* The peaks examined now lie in blocks 6 and 7 before the last; a gap's edge is no beat. */
+    if (p->filter.gaps & 0x1e0) {
+        q->interrupted = 1;
+    } else {
+        for (i = 0; i < BW_BLOCK_TICKS / 2; i++, at++, age -= 2) {
+            bw_peak peak;
+            if (ENVELOPE(p, at + 1) > ENVELOPE(p, at) || ENVELOPE(p, at - 1) >= ENVELOPE(p, at) ||
+                !is_peak(p, at)) {
+                continue;
+            }
+            peak.age = age;
+            peak.height = bw_log2(ENVELOPE(p, at));
+            if (passes_gate(p, at, &peak)) accept(p, &peak);
+            else q->rejected = bw_follow(q->rejected, peak.height, 3);
+        }
+    }
+    if (p->context.waiting && (q->interrupted || q->age >= BW_LONGEST_WAIT)) {
+        bw_features_release(p, q->interrupted || q->end_age ? 0 : BW_LONGEST_NEXT_RR);
+    }
+}

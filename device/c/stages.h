@@ -1,0 +1,60 @@
+/* What the stages call in one another. device/reference explains each of them. */
+#ifndef BW_STAGES_H
+#define BW_STAGES_H
+
+#include "beatwire.h"
+#include "fixed.h"
+
+#define BW_TICK ((int32_t)1 << BW_TICK_BITS)
+#define BW_SIGNAL(p, tick) ((int32_t)(p)->filter.signal[(tick) & (BW_SIGNAL_RING - 1)])
+
+/* How a peak fits one template: the correlation, and the lag that gives it in quarter ticks. */
+typedef struct {
+    int32_t correlation, lag;
+} bw_fit;
+
+/* An envelope peak on its way to being a beat. */
+typedef struct {
+    int32_t age;  /* of its centre, in ticks */
+    int32_t norm; /* of its slope, in quarter counts */
+    int32_t height, span, score, rr; /* rr is 0 where unknown */
+    bw_fit fits[BW_TEMPLATE_COUNT];
+    uint8_t best;
+    int8_t cues[BW_CUE_COUNT];
+} bw_peak;
+
+/* filter.c: consumes samples until the block is full, and returns how many it took. */
+size_t bw_resample(bw_filter *filter, const int16_t *samples, size_t count);
+void bw_filter_block(bw_filter *filter, uint32_t now);
+
+/* qrs.c */
+void bw_qrs_init(bw_qrs *qrs);
+void bw_qrs_block(bw_pipeline *p);
+
+/* templates.c */
+void bw_templates_fit(const bw_context *context, const int16_t *slope, int32_t norm, bw_peak *peak);
+const bw_template *bw_templates_learn(bw_context *context, const bw_peak *peak,
+                                      const bw_template *beat, int on_time);
+
+/* shape.c: fills in `beat`, and returns the age of its R peak. */
+int32_t bw_shape_measure(const bw_pipeline *p, const bw_peak *peak, int32_t age, bw_template *beat);
+
+/* features.c: a beat stays pending until the next one, or until bw_features_release. */
+void bw_features_beat(bw_pipeline *p, const bw_peak *peak, int32_t age);
+void bw_features_release(bw_pipeline *p, int32_t next_rr);
+
+/* classify.c: the gate's score; a peak is a beat when it is above 0. */
+int32_t bw_gate(const bw_model *model, const int8_t *cues);
+
+/* rhythm.c: sees every block and every beat, and is what reports to the sink. */
+int bw_rhythm_init(bw_pipeline *p, const bw_limits *limits);
+void bw_rhythm_block(bw_pipeline *p);
+void bw_rhythm_beat(bw_pipeline *p, bw_beat *beat);
+void bw_rhythm_flush(bw_pipeline *p);
+
+#ifdef BW_TRAINING
+/* The host shows every gated peak to the trainer. */
+void bw_training_peak(const bw_pipeline *p, const bw_peak *peak);
+#endif
+
+#endif

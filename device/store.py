@@ -1,0 +1,38 @@
+"""Model files on disk, and the models that ship with the package."""
+
+import os
+from pathlib import Path
+
+from beatwire.device.reference.model import Model, ModelError
+
+SHIPPED = ("mlp", "knn")
+SHIPPED_FOLDER = Path(__file__).parent / "models"
+# Well above the largest model that the format can hold.
+_LARGEST_FILE = 2**24
+
+
+def load_model(source: str | os.PathLike[str] = "mlp") -> Model:
+    """Read a model file, or the shipped model `mlp` or `knn`."""
+    path = SHIPPED_FOLDER / f"{source}.bwm" if source in SHIPPED else Path(source)
+    if not path.is_file():
+        raise ModelError(f"there is no model file {source}; the shipped models are mlp and knn")
+    with path.open("rb") as file:
+        data = file.read(_LARGEST_FILE)
+    try:
+        return Model.from_bytes(data)
+    except ModelError as error:
+        raise ModelError(f"{source}: {error}") from None
+
+
+def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write a model file, whole or not at all."""
+    target = Path(path)
+    if target.is_dir():
+        raise ModelError(f"{target} is a folder; give the model a file name")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{target.name}.{os.getpid()}.part")
+    try:
+        partial.write_bytes(model.to_bytes())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
