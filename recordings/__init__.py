@@ -1,1 +1,25 @@
-"""ECG in and out."""
+"""ECG in and out: recordings, their annotations, and the databases they come from."""
+
+from beatwire.recordings.annotation_files import read_annotations, write_annotations
+from beatwire.recordings.annotations import Annotations, Stretch
+from beatwire.recordings.databases import data_folder, find_recordings
+from beatwire.recordings.reader import RecordingReader, open_recording, read_leads, read_recording
+from beatwire.recordings.recording import NO_SIGNAL, Recording, RecordingError
+from beatwire.recordings.writer import write_recording
+
+__all__ = [
+    "NO_SIGNAL",
+    "Annotations",
+    "Recording",
+    "RecordingError",
+    "RecordingReader",
+    "Stretch",
+    "data_folder",
+    "find_recordings",
+    "open_recording",
+    "read_annotations",
+    "read_leads",
+    "read_recording",
+    "write_annotations",
+    "write_recording",
+]

@@ -1,0 +1,111 @@
+"""Opens a recording in any format, to be read whole or in pieces."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beatwire.recordings.databases import is_wfdb, locate, recording_name
+from beatwire.recordings.leads import ecg_channels, select_lead
+from beatwire.recordings.recording import Recording, RecordingError
+from beatwire.recordings.scaling import fit_scale
+from beatwire.recordings.source import PIECE_SAMPLES, Signal, Source, StrPath, check_duration
+from beatwire.recordings.wfdb_source import WfdbSource
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before any error about it."""
+    try:
+        yield
+    except RecordingError as error:
+        raise RecordingError(f"{path}: {error}") from error
+
+
+class RecordingReader:
+    """One lead of an open recording; `open_recording` makes it. `len()` counts its samples."""
+
+    def __init__(self, path: Path, signal: Signal) -> None:
+        if not signal.length:
+            raise RecordingError("it holds no samples")
+        check_duration(signal.length / signal.fs)
+        self._signal = signal
+        self._scale = scale = fit_scale(signal)
+        self.path = path
+        self.name = recording_name(path)
+        self.fs = signal.fs
+        self.lead = signal.name
+        self.seconds = signal.length / signal.fs
+        self.counts_per_mv = signal.per_mv and signal.per_mv * scale.factor
+        self.zero = (signal.zero - scale.centre) * scale.factor if scale.drift is None else 0.0
+
+    def __len__(self) -> int:
+        return self._signal.length
+
+    @property
+    def description(self) -> str:
+        """What was understood of the file, in one line."""
+        drift = () if self._scale.drift is None else ("baseline drift removed",)
+        notes = ", ".join((*self._signal.notes, *drift))
+        return f"{self.lead} at {self.fs:g} Hz, {self.seconds:.1f} s ({notes})"
+
+    def pieces(
+        self, size: int = PIECE_SAMPLES, start: int = 0, stop: int | None = None
+    ) -> Iterator[NDArray[np.int16]]:
+        """The samples from `start` to `stop`, at most `size` at a time, in fixed memory."""
+        if size < 1 or start < 0:
+            raise ValueError(f"cannot read pieces of {size} samples from sample {start}")
+        end = len(self) if stop is None else min(stop, len(self))
+        for at in range(start, end, size):
+            with naming(self.path):
+                values = self._signal.read(at, min(at + size, end))
+            yield self._scale.counts(values, at)
+
+    def read(self, start: int = 0, stop: int | None = None) -> Recording:
+        """The samples from `start` to `stop`; by default, all of them."""
+        samples = np.concatenate([np.empty(0, np.int16), *self.pieces(start=start, stop=stop)])
+        return Recording(self.name, self.fs, samples, self.lead, self.counts_per_mv, self.zero)
+
+
+def _open_source(path: Path, fs: float | None) -> Source:
+    if fs is not None and not 0 < fs < math.inf:
+        raise RecordingError(f"a sampling rate of {fs} Hz is impossible")
+    if is_wfdb(path):
+        return WfdbSource(path, fs)
+    raise RecordingError("it is not a WFDB record")
+
+
+def open_recording(
+    source: StrPath, lead: str | None = None, fs: float | None = None
+) -> RecordingReader:
+    """Open one lead of a file or WFDB record, without holding its samples in memory.
+
+    `lead` is a name, a number from 1, or a lead that can be derived; the default is lead II,
+    or else the first ECG signal. `fs` is the sampling rate of a file that does not give one.
+    """
+    path = locate(source)
+    with naming(path):
+        return RecordingReader(path, select_lead(_open_source(path, fs), lead))
+
+
+def read_recording(source: StrPath, lead: str | None = None, fs: float | None = None) -> Recording:
+    """Read one lead whole. The arguments are those of `open_recording`."""
+    return open_recording(source, lead, fs).read()
+
+
+def read_leads(
+    source: StrPath, leads: Sequence[str] | None = None, fs: float | None = None
+) -> list[Recording]:
+    """Read some leads whole; by default, every ECG signal, in the order of the file."""
+    path = locate(source)
+    with naming(path):
+        opened = _open_source(path, fs)
+        if leads is None:
+            signals = [opened.signal(index) for index in ecg_channels(opened.channels)]
+        else:
+            signals = [select_lead(opened, lead) for lead in leads]
+        readers = [RecordingReader(path, signal) for signal in signals]
+    return [reader.read() for reader in readers]
