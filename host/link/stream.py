@@ -1,0 +1,190 @@
+"""Turns a device's frames into samples and results, and says where some are missing."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beatwire.device import Results
+from beatwire.device.reference import results as layouts
+from beatwire.device.reference.constants import (
+    EVENT_KINDS,
+    LABELS,
+    POSITION_HZ,
+    POSITION_MASK,
+    TICK_BITS,
+    TICK_HZ,
+)
+from beatwire.device.reference.link import END_BODY, NUMBER_MASK, RECORDS, Frame, Greeting, Kind
+from beatwire.host.link.errors import LinkError
+
+_SAMPLE_MASK = 2**32 - 1
+_STEPS_PER_POSITION = 2**TICK_BITS * TICK_HZ // POSITION_HZ
+
+
+@dataclass(frozen=True)
+class Started:
+    """A new stream. If `from_start`, nothing of it was missed, so the host can recompute it."""
+
+    greeting: Greeting
+    fs: float
+    from_start: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Samples as the device's pipeline got them; `first` counts from the start of the stream."""
+
+    first: int
+    samples: NDArray[np.int16]
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Frames that the device dropped or the line lost. The next `Signal` tells how many samples."""
+
+    frames: int
+
+
+@dataclass(frozen=True)
+class Ended:
+    """The stream's totals. The checksums are 0 unless `Send.CHECKS` was asked for."""
+
+    samples: int
+    input_crc: int
+    block_crc: int
+
+
+Update = Started | Signal | Results | Gap | Ended
+
+
+def _nearest(wrapped: int, near: int, mask: int) -> int:
+    """The number closest to `near` that equals `wrapped` under `mask`."""
+    half = mask // 2 + 1
+    return near + ((wrapped - near + half) & mask) - half
+
+
+def _malformed(kind: int) -> LinkError:
+    return LinkError(f"the device sent a malformed {Kind(kind).name} frame: is it up to date?")
+
+
+def decode_signal(frame: Frame, near: int = 0) -> Signal:
+    if len(frame.body) < 4 or len(frame.body) % 2:
+        raise _malformed(frame.kind)
+    first = _nearest(int.from_bytes(frame.body[:4], "little"), near, _SAMPLE_MASK)
+    return Signal(first, np.frombuffer(frame.body, "<i2", offset=4).astype(np.int16))
+
+
+def decode_end(frame: Frame) -> Ended:
+    if len(frame.body) != END_BODY.size:
+        raise _malformed(frame.kind)
+    return Ended(*END_BODY.unpack(frame.body))
+
+
+def decode_results(frames: Sequence[Frame], fs: float, near: int = 0) -> Results:
+    """The results among `frames`, whose positions begin near `near`.
+
+    Short beats get zeros for their scores and features.
+    """
+
+    def gather(kind: Kind, layout: np.dtype[np.void]) -> NDArray[np.void]:
+        bodies = [frame.body for frame in frames if frame.kind == kind]
+        if not bodies:
+            return np.empty(0, layout)
+        if any(len(body) != RECORDS[kind].itemsize for body in bodies):
+            raise _malformed(kind)
+        wire = np.frombuffer(b"".join(bodies), RECORDS[kind])
+        records = np.zeros(len(wire), layout)
+        for name in wire.dtype.names or ():
+            records[name] = wire[name]
+        if kind != Kind.BLOCK:
+            half = POSITION_MASK // 2 + 1
+            steps = (np.diff(records["position"], prepend=near) + half & POSITION_MASK) - half
+            records["position"] = near + np.cumsum(steps)
+        return records
+
+    beats = gather(Kind.BEAT, layouts.BEAT)
+    if not len(beats):
+        beats = gather(Kind.SHORT_BEAT, layouts.BEAT)
+    events = gather(Kind.EVENT, layouts.EVENT)
+    if (beats["label"] >= len(LABELS)).any():
+        raise _malformed(Kind.BEAT)
+    if (events["kind"] >= len(EVENT_KINDS)).any():
+        raise _malformed(Kind.EVENT)
+    vitals, blocks = gather(Kind.VITALS, layouts.VITALS), gather(Kind.BLOCK, layouts.BLOCK)
+    return Results(fs, beats, events, vitals, blocks)
+
+
+class StreamReader:
+    """Follows whatever stream a device is sending, through gaps, restarts and resets.
+
+    It needs no `Session`: frames from a `Deframer` will do. Until a greeting tells it about the
+    stream, `started` is None and frames are skipped; `Session.greet` ends the wait at once.
+    """
+
+    def __init__(self) -> None:
+        self.started: Started | None = None
+        self._stream = self._number = self._samples = self._position = 0
+
+    def feed(self, frames: Iterable[Frame]) -> list[Update]:
+        """What the frames say, in order. Samples come before the results that they caused."""
+        updates: list[Update] = []
+        for frame in frames:
+            if frame.kind == Kind.GREETING:
+                self._read_greeting(frame, updates)
+            elif frame.kind >= Kind.SIGNAL and self._count(frame, updates):
+                self._number += 1
+                self._read_content(frame, updates)
+        return updates
+
+    def _continues(self, frame: Frame) -> bool:
+        return (
+            frame.stream == self._stream
+            and _nearest(frame.number, self._number, NUMBER_MASK) >= self._number
+        )
+
+    def _count(self, frame: Frame, updates: list[Update]) -> bool:
+        """Check the frame's number; says whether it belongs to the stream being followed."""
+        if self.started and not self._continues(frame):
+            updates.append(Gap(1))  # at least the new stream's greeting
+            self.started = None
+        if self.started and (lost := (frame.number - self._number) & NUMBER_MASK):
+            updates.append(Gap(lost))
+            self._number += lost
+        return self.started is not None
+
+    def _read_greeting(self, frame: Frame, updates: list[Update]) -> None:
+        try:
+            greeting = Greeting.from_bytes(frame.body)
+        except ValueError as error:
+            raise LinkError(str(error)) from None
+        if greeting.mode == "idle" or not greeting.step:
+            self.started = None
+            return
+        samples = _nearest(greeting.samples, self._samples, _SAMPLE_MASK)
+        if self.started and self._continues(frame) and samples >= self._samples:
+            self._count(frame, updates)
+        else:
+            sampling = greeting.mode == "telemetry" and greeting.fs
+            fs = sampling or TICK_HZ * 2**TICK_BITS / greeting.step
+            self.started = Started(greeting, fs, frame.number == 0 and greeting.samples == 0)
+            self._stream, self._number, samples = frame.stream, frame.number, greeting.samples
+            updates.append(self.started)
+        self._samples = samples
+        self._position = samples * greeting.step // _STEPS_PER_POSITION
+
+    def _read_content(self, frame: Frame, updates: list[Update]) -> None:
+        assert self.started
+        if frame.kind == Kind.SIGNAL:
+            signal = decode_signal(frame, self._samples)
+            if signal.first < self._samples:  # a reset, and its greeting was lost
+                self.started = None
+                return
+            self._samples = signal.first + len(signal.samples)
+            updates.append(signal)
+        elif frame.kind == Kind.END:
+            updates.append(decode_end(frame))
+            self.started = None
+        elif frame.kind in RECORDS:
+            updates.append(decode_results([frame], self.started.fs, self._position))

@@ -1,0 +1,29 @@
+"""The devices that beatwire can start by name."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+
+from beatwire.device import Model
+from beatwire.host.link.processes import Adc, c_device, micropython_device
+
+# Each takes a model file's bytes and an optional ADC, and gives a port's name while it runs.
+Launcher = Callable[[bytes, Adc | None], AbstractContextManager[str]]
+
+EMULATED: dict[str, Launcher] = {
+    "c": c_device,
+    "micropython": micropython_device,
+}
+
+
+def is_port(target: str) -> bool:
+    """Whether a target looks like a serial port or a pyserial URL."""
+    return "/" in target or "\\" in target or target.upper().startswith("COM")
+
+
+def launch(target: str, model: Model, adc: Adc | None = None) -> AbstractContextManager[str]:
+    """Start an emulated device and give its port. A port is given back as it is."""
+    if target in EMULATED:
+        return EMULATED[target](model.to_bytes(card=False), adc)
+    if not is_port(target):
+        raise ValueError(f"there is no device {target!r}; give a port, or {', '.join(EMULATED)}")
+    return nullcontext(target)

@@ -1,0 +1,70 @@
+"""Telemetry: a stretch of what a sampling device sends, from a known start and without a gap."""
+
+import time
+from contextlib import suppress
+
+import numpy as np
+
+from beatwire.device import Limits, Results
+from beatwire.device.reference.link import Send
+from beatwire.host.link.errors import DeviceReset, LinkError
+from beatwire.host.link.replay import Capture
+from beatwire.host.link.session import Session
+from beatwire.host.link.stream import Ended, Gap, Signal, Started, StreamReader, Update
+
+_MOST_PASSES = 3
+_SEND = Send.SIGNAL | Send.DETAIL | Send.CHECKS
+
+
+def capture_telemetry(session: Session, seconds: float, limits: Limits | None = None) -> Capture:
+    """Restart the device's sampling, take at least `seconds` of signal and results, and stop it.
+
+    After a gap it begins again. Raises `LinkError` if every try has one.
+    """
+    for passes in range(1, _MOST_PASSES + 1):
+        updates: list[Update] = []
+        with suppress(DeviceReset):
+            _listen(session, seconds, limits, updates)
+        signal = np.concatenate(
+            [np.empty(0, np.int16), *(u.samples for u in updates if isinstance(u, Signal))]
+        )
+        if _unbroken(updates) and isinstance(ended := updates[-1], Ended):
+            results = [Results(session.greeting.fs or 0), *(u for u in updates if isinstance(u, Results))]
+            return Capture(Results.join(results), signal, ended, passes)
+        session.greet()
+    raise LinkError(
+        f"the device's stream had a gap in each of {_MOST_PASSES} tries, the last time near "
+        f"sample {len(signal)}: the line is noisy or too slow, or the device was reset"
+    )
+
+
+def _unbroken(updates: list[Update]) -> bool:
+    return (
+        bool(updates)
+        and isinstance(updates[0], Started)
+        and updates[0].from_start
+        and not any(isinstance(update, Gap | Started) for update in updates[1:])
+    )
+
+
+def _listen(session: Session, seconds: float, limits: Limits | None, updates: list[Update]) -> None:
+    reader = StreamReader()
+    session.receive()
+    session.start_telemetry(_SEND, limits)
+    wanted = seconds * (session.greeting.fs or 0)
+    count, heard_at = 0, time.monotonic()
+    while count < wanted:
+        frames = session.receive(0.1)
+        own = [frame for frame in frames if frame.stream == session.stream]
+        if updates and len(own) < len(frames):
+            return
+        news = reader.feed(own)
+        if own and not _unbroken(updates[:1] + news):
+            return
+        updates += news
+        if fresh := sum(len(update.samples) for update in news if isinstance(update, Signal)):
+            count, heard_at = count + fresh, time.monotonic()
+        elif time.monotonic() - heard_at > session.timeout_s:
+            raise LinkError(f"the device on {session.port.name} fell silent at sample {count}")
+    session.stop()
+    updates += reader.feed(session.receive())
