@@ -193,10 +193,10 @@ static int start(bw_link *link, uint8_t mode, uint8_t stream) {
         link->step = adc_step(link->board->rate_millihertz);
     }
     if (status == BW_OK) {
-        const bw_limits *limits = link->limits.vt_beats ? &link->limits : NULL;
+        const bw_limits *limits = link->limits.bradycardia_bpm ? &link->limits : NULL;
         status = bw_init(&link->pipeline, &link->model, link->step, limits, &sink);
     }
-    if (status == BW_ERR_LIMITS) {
+    if (status != BW_OK) {
         clear(&link->limits, sizeof link->limits);
     }
     link->mode = status == BW_OK ? mode : (uint8_t)BW_LINK_MODE_IDLE;

@@ -1,8 +1,8 @@
 /* The device's end of the serial link: replay, telemetry and model upload round one pipeline.
  * docs/protocol.md gives the rules. A board fills a bw_board, then:
  *
- *     bw_link_init(&link, &board, model_bytes, sizeof model_bytes);
- *     for (;;) bw_link_poll(&link);
+ *     bw_link_init(&device, &board, model_bytes, sizeof model_bytes);
+ *     for (;;) bw_link_poll(&device);
  */
 #ifndef BEATWIRE_LINK_H
 #define BEATWIRE_LINK_H

@@ -40,7 +40,6 @@ _LINK_SIGNAL_SAMPLES = const(32)
 _LINK_NAME_BYTES = const(24)
 _LINK_GREETING_SAMPLES = const(4096)
 
-_BAD_LIMITS = const(-7)
 _LIMIT_COUNT = const(7)
 _LABEL_AT = const(14)
 _LONGEST_FRAME = const(112 + _FEATURE_COUNT)
@@ -123,7 +122,7 @@ class Stream:
         if not status:
             self.pipeline.trace = bool(self.send & (_LINK_SEND_BLOCKS | _LINK_SEND_CHECKS))
             status = self.pipeline.start(self.step, self.limits if self.limits[0] else None)
-        if status == _BAD_LIMITS:
+        if status:
             self._set_limits(None)
         self.mode = _LINK_MODE_IDLE if status else mode
         self.tag = tag

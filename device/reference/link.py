@@ -198,7 +198,7 @@ class Greeting:
             mode=_MODES.get(mode, "idle"),
             send=Send(send),
             step=step,
-            limits=Limits(*limits) if any(limits) else Limits(),
+            limits=Limits(*limits) if limits[0] else Limits(),
             samples=samples,
         )
 

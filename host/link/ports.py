@@ -75,7 +75,7 @@ def explain_no_greeting(port: serial.Serial, heard: bytes, waited_s: float) -> s
     if not heard:
         return (
             f"the device on {port.name} is silent: nothing came in {waited_s:g} s. "
-            "Is it powered, and running beatwire?"
+            f"Is it powered, and running beatwire at {port.baudrate} baud?"
         )
     text = bytes(byte for byte in heard if 32 <= byte < 127 or byte in b"\r\n\t")
     if b">>> " in heard:

@@ -29,7 +29,10 @@ def capture_telemetry(session: Session, seconds: float, limits: Limits | None = 
             [np.empty(0, np.int16), *(u.samples for u in updates if isinstance(u, Signal))]
         )
         if _unbroken(updates) and isinstance(ended := updates[-1], Ended):
-            results = [Results(session.greeting.fs or 0), *(u for u in updates if isinstance(u, Results))]
+            results = [
+                Results(session.greeting.fs or 0),
+                *(u for u in updates if isinstance(u, Results)),
+            ]
             return Capture(Results.join(results), signal, ended, passes)
         session.greet()
     raise LinkError(
