@@ -1,0 +1,175 @@
+"""Puts one target through checks: a device over the link, or the integer ONNX graph."""
+
+import zlib
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+
+from beatwire.device import Limits, Model, Results, run
+from beatwire.device.reference.constants import FEATURE_COUNT, PIPELINE_VERSION
+from beatwire.host.link import (
+    Adc,
+    Capture,
+    LinkError,
+    Send,
+    Session,
+    capture_telemetry,
+    connect,
+    launch,
+    replay,
+)
+from beatwire.host.parity.compare import (
+    Difference,
+    count_differences,
+    first_difference,
+    input_difference,
+)
+from beatwire.host.parity.verdict import Check
+
+_TRACE = Send.SIGNAL | Send.DETAIL | Send.BLOCKS | Send.CHECKS
+
+
+@dataclass(frozen=True)
+class Settings:
+    limits: Limits | None
+    seed: int | None
+    baud: int
+    timeout_s: float
+
+
+class OnnxRunner:
+    """The graph holds the classifier alone, so it is given the reference's features."""
+
+    def __init__(self, model: Model) -> None:
+        from beatwire.export.onnx_integer import OnnxClassifier
+
+        self._classifier = OnnxClassifier(model)
+
+    def check(self, check: Check) -> None:
+        expected = check.expected
+        assert expected
+        beats = expected.beats.copy()
+        if len(beats):
+            beats["scores"], beats["label"] = self._classifier(beats["features"])
+        check.stages, check.passes = ("scores", "label"), 1
+        check.actual = Results(expected.fs, beats, expected.events, expected.vitals)
+        check.difference = first_difference(expected, check.actual)
+        check.differences = count_differences(expected, check.actual)
+
+    def close(self) -> None:
+        """Nothing is open."""
+
+
+class DeviceRunner:
+    """Starts or opens the device at its first check, and again after a failure of the link."""
+
+    def __init__(
+        self, target: str, model: Model, settings: Settings, adc: Adc | None = None
+    ) -> None:
+        self._target, self._model, self._settings, self._adc = target, model, settings, adc
+        self._open = ExitStack()
+        self._session: Session | None = None
+        self._unreachable: str | None = None
+
+    def check(self, check: Check, telemetry_s: float | None = None) -> None:
+        """Replay the check's samples or, given `telemetry_s`, take them from the device."""
+        if self._unreachable:
+            check.problems.append(self._unreachable)
+            return
+        greeted = self._session is not None
+        try:
+            # Leaving the stack with the error lets an emulator add its last words to it.
+            with self._open:
+                session = self._session = self._session or self._connect()
+                greeted = True
+                resent = session.resent
+                if self._admit(session, check):
+                    self._run(session, check, telemetry_s)
+                check.resent_requests = session.resent - resent
+                self._open = self._open.pop_all()
+        except LinkError as error:
+            check.problems.append(str(error))
+            self._session = None
+            self._unreachable = None if greeted else str(error)
+
+    def close(self) -> None:
+        self._open.close()
+
+    def _connect(self) -> Session:
+        port = self._open.enter_context(launch(self._target, self._model, self._adc))
+        session = self._open.enter_context(
+            connect(port, self._settings.baud, self._settings.timeout_s)
+        )
+        if session.greeting.mode == "telemetry":
+            self._open.callback(_resume, session, session.greeting.send, session.greeting.limits)
+        return session
+
+    def _admit(self, session: Session, check: Check) -> bool:
+        """Note what is wrong with the device, and say whether it can still be compared."""
+        device = check.device = session.greeting
+        if (device.pipeline_version, device.feature_count) != (PIPELINE_VERSION, FEATURE_COUNT):
+            check.problems.append(
+                f"the device runs pipeline {device.pipeline_version} with {device.feature_count} "
+                f"features, and this beatwire has pipeline {PIPELINE_VERSION} with {FEATURE_COUNT}"
+            )
+            return False
+        if device.model_hash is None:
+            check.problems.append(f"the device refused its model: {device.model_refusal}")
+            return False
+        if device.model_hash != self._model.hash:
+            check.problems.append(
+                f"wrong model: the device has {device.model_hash:08x}, not {self._model.hash:08x}; "
+                "name its model with --model, or send it this one with `beatwire deploy`"
+            )
+        return True
+
+    def _run(self, session: Session, check: Check, telemetry_s: float | None) -> None:
+        limits, seed = self._settings.limits, self._settings.seed
+        if telemetry_s is None:
+            assert check.expected
+            capture = replay(session, check.samples, check.expected.fs, limits, seed=seed)
+        else:
+            limits = limits or session.greeting.limits
+            capture = capture_telemetry(session, telemetry_s, limits)
+            check.samples, fs = capture.signal, capture.results.fs
+            check.expected = run(
+                check.samples, fs, self._model, limits, runtime="reference", trace=True
+            )
+        expected = check.expected
+        check.actual, check.passes = capture.results, capture.passes
+        check.differences = count_differences(expected, capture.results)
+        check.difference = first_difference(expected, capture.results)
+        if hint := _checksum_difference(check, capture):
+            # The fault is upstream of the beats. A traced run costs more, and shows where.
+            check.difference = check.difference or hint
+            check.differences = max(check.differences, 1)
+            traced = replay(session, check.samples, expected.fs, limits, send=_TRACE, seed=seed)
+            found = input_difference(check.samples, traced.signal)
+            if found := found or first_difference(expected, traced.results):
+                check.actual, check.difference = traced.results, found
+            else:
+                check.problems.append(
+                    f"{hint.what} differed, but a second, traced run was equal: "
+                    "the fault comes and goes"
+                )
+
+
+def _checksum_difference(check: Check, capture: Capture) -> Difference | None:
+    assert check.expected
+    ended = capture.ended
+    if ended.samples != len(check.samples) % 2**32:
+        return Difference("input", None, "the number of samples", len(check.samples), ended.samples)
+    for stage, what, data, theirs in (
+        ("input", "the input's checksum", check.samples.astype("<i2"), ended.input_crc),
+        ("filter", "the signal stages' checksum", check.expected.blocks, ended.block_crc),
+    ):
+        if (ours := zlib.crc32(data.tobytes())) != theirs:
+            return Difference(stage, None, what, f"{ours:08x}", f"{theirs:08x}")
+    return None
+
+
+def _resume(session: Session, send: Send, limits: Limits) -> None:
+    """Leave a sampling device as it was found."""
+    session.timeout_s = min(session.timeout_s, 2)
+    with suppress(LinkError):
+        session.greet()
+        session.start_telemetry(send, limits)
