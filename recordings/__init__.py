@@ -3,8 +3,15 @@
 from beatwire.recordings.annotation_files import read_annotations, write_annotations
 from beatwire.recordings.annotations import Annotations, Stretch
 from beatwire.recordings.databases import data_folder, find_recordings
-from beatwire.recordings.reader import RecordingReader, open_recording, read_leads, read_recording
+from beatwire.recordings.reader import (
+    RecordingReader,
+    open_recording,
+    read_leads,
+    read_recording,
+    recording_from_array,
+)
 from beatwire.recordings.recording import NO_SIGNAL, Recording, RecordingError
+from beatwire.recordings.simulate import Simulation, simulate
 from beatwire.recordings.writer import write_recording
 
 __all__ = [
@@ -13,6 +20,7 @@ __all__ = [
     "Recording",
     "RecordingError",
     "RecordingReader",
+    "Simulation",
     "Stretch",
     "data_folder",
     "find_recordings",
@@ -20,6 +28,8 @@ __all__ = [
     "read_annotations",
     "read_leads",
     "read_recording",
+    "recording_from_array",
+    "simulate",
     "write_annotations",
     "write_recording",
 ]

@@ -1,54 +1,130 @@
 """Reads and writes annotation files."""
 
+import re
 import struct
+from contextlib import suppress
 from pathlib import Path
 
-from beatwire.recordings.annotations import Annotations
-from beatwire.recordings.atomic import whole_file
-from beatwire.recordings.databases import data_folder, locate, recording_name
-from beatwire.recordings.recording import RecordingError
-from beatwire.recordings.source import StrPath
-from beatwire.recordings.wfdb_source import wfdb_errors
+import numpy as np
 
-# WFDB's annotation codes, from 1; a space marks an unused one.
-_CODES = {
-    symbol: code
-    for code, symbol in enumerate('NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r', 1)
-    if symbol != " "
-}
+from beatwire.recordings.annotations import CODES, Annotations
+from beatwire.recordings.atomic import whole_file
+from beatwire.recordings.databases import (
+    FILE_SUFFIXES,
+    LABEL_ENDINGS,
+    data_folder,
+    is_wfdb,
+    locate,
+    recording_name,
+)
+from beatwire.recordings.label_table import read_label_table
+from beatwire.recordings.reader import RecordingReader, naming, open_recording
+from beatwire.recordings.recording import RecordingError
+from beatwire.recordings.source import StrPath, check_duration
+from beatwire.recordings.wfdb_header import wfdb_errors
+
 _SKIP, _AUX = 59, 63
 _LONGEST_STEP = 1023
+_UNKNOWN_DEFINITION = rb"(?s)\x00\x58.\xfc## (?!time resolution: \d|annotation type def|end of def)"
+# Times without a recording are counted in milliseconds.
+_RATE_OF_TIMES = 1000
 
 
-def _stem(source: StrPath, extension: str) -> Path:
-    """The path, less its extension, of a recording's annotation files."""
-    for path in (Path(source), data_folder() / source):
-        if Path(f"{path}.{extension}").is_file():
-            return path
-    path = locate(source)
-    return path.with_name(recording_name(path))
+def _label_files(stem: Path, extension: str) -> list[Path]:
+    """Where the labels of the recording `stem` may be, in order of preference."""
+    endings = (f".{extension}.csv", *(LABEL_ENDINGS if extension == "atr" else ()))
+    return [Path(f"{stem}{ending}") for ending in (f".{extension}", *endings)]
+
+
+def _find_labels(source: StrPath, extension: str) -> tuple[Path, Path | None]:
+    """The file of labels, and the recording that they belong to, if it is there."""
+    for given in (Path(source), data_folder() / source):
+        if given.is_file() and not is_wfdb(given):
+            own = next((e for e in (*LABEL_ENDINGS, ".beats.csv") if given.name.endswith(e)), None)
+            if own or given.suffix == f".{extension}":
+                stem = given.with_name(given.name.removesuffix(own or given.suffix))
+                return given, _recording_at(stem)
+    try:
+        recording = locate(source)
+    except RecordingError:
+        for stem in (Path(source), data_folder() / source):
+            for path in filter(Path.is_file, _label_files(stem, extension)):
+                return path, _recording_at(stem)
+        raise
+    stem = recording.with_name(recording_name(recording))
+    for path in filter(Path.is_file, _label_files(stem, extension)):
+        return path, recording
+    table = "labels" if extension == "atr" else extension
+    raise RecordingError(
+        f"{source} has no annotations: neither {stem.name}.{extension} nor "
+        f"{stem.name}.{table}.csv is beside it"
+    )
+
+
+def _recording_at(stem: Path) -> Path | None:
+    files = (Path(f"{stem}{suffix}") for suffix in FILE_SUFFIXES)
+    return stem if is_wfdb(stem) else next(filter(Path.is_file, files), None)
+
+
+def _open_if_possible(recording: Path | None, fs: float | None) -> RecordingReader | None:
+    """The rate and length are those of every lead, so any will do if the default is in doubt."""
+    for lead in (None, "2", "1") if recording else ():
+        with suppress(RecordingError):
+            return open_recording(recording or "", lead, fs)
+    return None
+
+
+def _from_table(path: Path, recording: Path | None, fs: float | None) -> Annotations:
+    table = read_label_table(path)
+    reader = _open_if_possible(recording, fs)
+    rate = reader.fs if reader else fs
+    if rate is None and table.are_samples:
+        raise RecordingError("it counts samples at an unknown rate; give it with --fs")
+    rate = rate or _RATE_OF_TIMES
+    samples = table.positions * (1 if table.are_samples else rate)
+    last = samples.max(initial=0) / rate
+    if reader and last > reader.seconds + 1:
+        raise RecordingError(
+            f"it has a label at {last:.1f} s, but the recording lasts {reader.seconds:.1f} s; "
+            "times must count from its first sample"
+        )
+    check_duration(last)
+    return Annotations(rate, np.rint(samples), table.symbols, table.notes)
+
+
+def _from_wfdb(path: Path, recording: Path | None, fs: float | None) -> Annotations:
+    import wfdb
+
+    content = path.read_bytes()
+    if not content.endswith(b"\0\0"):
+        raise RecordingError("it is cut short, or not a WFDB annotation file")
+    # wfdb never returns from a definition that it does not know.
+    if re.search(_UNKNOWN_DEFINITION, content) or content.count(b"## time resolution") > 1:
+        raise RecordingError("it starts with a ## definition that wfdb cannot read")
+    with wfdb_errors("it"):
+        marks = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
+    rate = marks.fs
+    if rate is None:
+        reader = _open_if_possible(recording, fs)
+        rate = reader.fs if reader else fs
+    if rate is None:
+        raise RecordingError("it gives no sampling rate; give it with --fs")
+    notes = [note.split("\0")[0].strip() for note in marks.aux_note]
+    return Annotations(rate, marks.sample, [str(symbol) for symbol in marks.symbol], notes)
 
 
 def read_annotations(
     source: StrPath, extension: str = "atr", fs: float | None = None
 ) -> Annotations:
-    """The labels of a recording, from the WFDB annotation file `<stem>.<extension>`.
+    """The labels of a recording, from the files beside it.
 
-    `fs` is the rate of a file that neither states one nor has a header beside it.
+    They are the WFDB annotation file `<stem>.<extension>`, or else a table of times and labels:
+    `<stem>.<extension>.csv`, or `<stem>.labels.csv` in place of `atr`. `source` may also be one
+    of these files. `fs` is the rate, where neither the labels nor the recording give one.
     """
-    import wfdb
-
-    stem = _stem(source, extension)
-    path = Path(f"{stem}.{extension}")
-    if not path.is_file():
-        raise RecordingError(f"{source} has no annotations: {path.name} is missing")
-    with wfdb_errors(str(path)):
-        marks = wfdb.rdann(str(stem), extension)
-    rate = marks.fs or fs
-    if rate is None:
-        raise RecordingError(f"{path} gives no sampling rate; give it with --fs")
-    notes = [note.split("\0")[0].strip() for note in marks.aux_note]
-    return Annotations(rate, marks.sample, [str(symbol) for symbol in marks.symbol], notes)
+    path, recording = _find_labels(source, extension)
+    with naming(path):
+        return (_from_table if path.suffix == ".csv" else _from_wfdb)(path, recording, fs)
 
 
 def _mark(code: int, step: int, note: str) -> bytes:
@@ -68,16 +144,16 @@ def encode_annotations(annotations: Annotations) -> bytes:
 
     `wfdb.wrann` refuses an empty set, and names with dots or spaces.
     """
-    if unknown := set(annotations.symbols.tolist()) - set(_CODES):
+    if unknown := set(annotations.symbols.tolist()) - set(CODES):
         raise ValueError(f"these are not WFDB annotation symbols: {sorted(unknown)}")
     if annotations.samples.min(initial=0) < 0:
         raise ValueError("an annotation lies before the start of the recording")
-    encoded = bytearray(_mark(_CODES['"'], 0, f"## time resolution: {annotations.fs:.12g}"))
+    encoded = bytearray(_mark(CODES['"'], 0, f"## time resolution: {annotations.fs:.12g}"))
     last = 0
     for sample, symbol, note in zip(
         annotations.samples, annotations.symbols, annotations.notes, strict=True
     ):
-        encoded += _mark(_CODES[symbol], int(sample) - last, note)
+        encoded += _mark(CODES[symbol], int(sample) - last, note)
         last = int(sample)
     return bytes(encoded) + b"\0\0"
 

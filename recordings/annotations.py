@@ -6,6 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+# WFDB's annotation codes, from 1; a space marks an unused one.
+CODES = {
+    symbol: code
+    for code, symbol in enumerate('NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r', 1)
+    if symbol != " "
+}
 # The escape beats e and j count as N, as in the inter-patient papers.
 _SYMBOLS_OF_CLASS = {"N": "NLRBej", "S": "AaJSn", "V": "VEr", "F": "F", "Q": "/fQ?"}
 AAMI_CLASS = {symbol: label for label, symbols in _SYMBOLS_OF_CLASS.items() for symbol in symbols}
@@ -80,7 +86,7 @@ class Annotations:
 
     def vf_stretches(self, end: int | None = None) -> list[Stretch]:
         """Ventricular flutter or fibrillation from `[` to `]`; an open one runs to `end`."""
-        stretches = []
+        stretches: list[Stretch] = []
         start = None
         for index in np.flatnonzero(np.isin(self.symbols, ["[", "]"])):
             sample = int(self.samples[index])

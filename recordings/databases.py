@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from beatwire.recordings.recording import RecordingError
-from beatwire.recordings.source import MAX_HEADER_BYTES, StrPath
+from beatwire.recordings.source import StrPath
+from beatwire.recordings.wfdb_header import header_lines
 
 # The inter-patient split of de Chazal, O'Dwyer and Reilly (2004).
 SPLITS = {
@@ -31,9 +32,9 @@ DATABASES = {
 }
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".log")
 FILE_SUFFIXES = (*TEXT_SUFFIXES, ".edf", ".bdf", ".npy", ".npz")
-LABEL_FILES = ("labels", "beats")
+LABEL_ENDINGS = (".labels.csv", "_labels.csv", "-labels.csv")
 _NOT_A_RECORDING = re.compile(
-    r"\..*|~\$.*|(.*\.(labels|beats|events|atr)|readme|licen[cs]e|sha256sums|reference[^.]*)\.\w+",
+    r"\..*|~\$.*|(.*([._-]labels|\.(beats|events|atr))|readme|licen[cs]e|sha256sums|reference[^.]*)\.\w+",
     re.IGNORECASE,
 )
 
@@ -84,13 +85,11 @@ def locate(source: StrPath) -> Path:
     raise _missing(source)
 
 
-def _header_lines(header: Path) -> list[list[str]]:
+def _lines_if_readable(record: Path) -> list[list[str]]:
     try:
-        with header.open(encoding="latin-1") as file:
-            lines = file.read(MAX_HEADER_BYTES).splitlines()
-    except OSError:
+        return header_lines(record)
+    except (OSError, RecordingError):
         return []  # Whoever reads the record reports this.
-    return [words for line in lines if (words := line.split()) and words[0][0] != "#"]
 
 
 def _in_folder(folder: Path) -> list[Path]:
@@ -98,7 +97,8 @@ def _in_folder(folder: Path) -> list[Path]:
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         paths = [Path(parent, n) for n in sorted(names) if not _NOT_A_RECORDING.fullmatch(n)]
-        headers = {p.with_suffix(""): _header_lines(p) for p in paths if p.suffix == ".hea"}
+        records = [path.with_suffix("") for path in paths if path.suffix == ".hea"]
+        headers = {record: _lines_if_readable(record) for record in records}
         # A header's later lines start with its segments or its signal files.
         parts = {words[0] for lines in headers.values() for words in lines[1:]}
         for record, lines in headers.items():

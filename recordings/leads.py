@@ -38,23 +38,26 @@ def _key(name: str) -> str:
 
 def is_other_signal(channel: Channel) -> bool:
     """Whether its name or unit shows that a channel is not ECG."""
-    if _OTHER_SIGNAL.search(channel.name.casefold()):
+    if not channel.is_signal or _OTHER_SIGNAL.search(channel.name.casefold()):
         return True
     if _ECG_WORD.search(channel.name.casefold()):
         return False
     return millivolts_in(channel.unit) is None and not _NO_UNIT.fullmatch(channel.unit.casefold())
 
 
+def is_lead_name(name: str) -> bool:
+    return _LEAD.fullmatch(_key(name)) is not None
+
+
 def is_named_ecg(channel: Channel) -> bool:
     """Whether its name shows that a channel is ECG."""
-    name = channel.name.casefold()
-    named = _ECG_WORD.search(name) or _LEAD.fullmatch(_key(name))
+    named = _ECG_WORD.search(channel.name.casefold()) or is_lead_name(channel.name)
     return bool(named) and not is_other_signal(channel)
 
 
 def listing(channels: Sequence[Channel]) -> str:
     """The names of some channels, for a message."""
-    names = [channel.name for channel in channels]
+    names = [channel.name for channel in channels if channel.is_signal]
     return ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")
 
 
@@ -62,6 +65,8 @@ def ecg_channels(channels: Sequence[Channel]) -> list[int]:
     """The channels that are, or may be, ECG."""
     named = [index for index, channel in enumerate(channels) if is_named_ecg(channel)]
     possible = [index for index, channel in enumerate(channels) if not is_other_signal(channel)]
+    if not any(channel.is_signal for channel in channels):
+        raise RecordingError("it has no column of samples, only times, counts, words or blanks")
     if not possible:
         raise RecordingError(
             f"none of its signals ({listing(channels)}) is ECG; to use one anyway, give --lead"
@@ -81,12 +86,15 @@ def select_lead(source: Source, lead: str | None) -> Signal:
     names = [channel.name.casefold() for channel in channels]
     wanted = lead.strip().casefold()
     with_units = [f"{c.name} {a}{c.unit}{b}".casefold() for a, b in ("[]", "()") for c in channels]
+    with_units += [f"{c.name}_{c.unit}".casefold() for c in channels]
     if wanted in names + with_units:
         return source.signal((names + with_units).index(wanted) % len(channels))
     if wanted.isdecimal() and 1 <= int(wanted) <= len(channels):
         return source.signal(int(wanted) - 1)
     if _key(lead) and _key(lead) in keys:
         return source.signal(keys.index(_key(lead)))
+    if len(holders := [n for n, name in enumerate(names) if wanted in name.split()]) == 1:
+        return source.signal(holders[0])
     if wanted in ("ecg", "ekg") and any(map(is_named_ecg, channels)):
         return select_lead(source, None)
     if recipe := _recipe(_key(lead), keys):

@@ -6,13 +6,24 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from beatwire.recordings.array_table import ArrayTable, load_array_table
 from beatwire.recordings.databases import is_wfdb, locate, recording_name
+from beatwire.recordings.edf_source import EdfSource, is_edf
 from beatwire.recordings.leads import ecg_channels, select_lead
 from beatwire.recordings.recording import Recording, RecordingError
 from beatwire.recordings.scaling import fit_scale
-from beatwire.recordings.source import PIECE_SAMPLES, Signal, Source, StrPath, check_duration
+from beatwire.recordings.source import (
+    PIECE_SAMPLES,
+    Signal,
+    Source,
+    StrPath,
+    check_duration,
+    millivolts_in,
+)
+from beatwire.recordings.table_source import TableSource
+from beatwire.recordings.text_table import TextTable
 from beatwire.recordings.wfdb_source import WfdbSource
 
 
@@ -70,12 +81,24 @@ class RecordingReader:
         return Recording(self.name, self.fs, samples, self.lead, self.counts_per_mv, self.zero)
 
 
-def _open_source(path: Path, fs: float | None) -> Source:
+def _check_rate(fs: float | None) -> None:
     if fs is not None and not 0 < fs < math.inf:
         raise RecordingError(f"a sampling rate of {fs} Hz is impossible")
+
+
+def _open_source(path: Path, fs: float | None) -> Source:
+    _check_rate(fs)
     if is_wfdb(path):
         return WfdbSource(path, fs)
-    raise RecordingError("it is not a WFDB record")
+    if not path.is_file():
+        raise RecordingError("it is a pipe or a device; save its output to a file first")
+    with path.open("rb") as file:
+        start = file.read(256)
+    if path.suffix.lower() in (".edf", ".bdf") or is_edf(start):
+        return EdfSource(path, fs)
+    if path.suffix.lower() in (".npy", ".npz") or start.startswith(b"\x93NUMPY"):
+        return TableSource(load_array_table(path), fs)
+    return TableSource(TextTable(path), fs)
 
 
 def open_recording(
@@ -109,3 +132,20 @@ def read_leads(
             signals = [select_lead(opened, lead) for lead in leads]
         readers = [RecordingReader(path, signal) for signal in signals]
     return [reader.read() for reader in readers]
+
+
+def recording_from_array(
+    values: ArrayLike, fs: float, unit: str = "", name: str = "array"
+) -> Recording:
+    """A recording from one lead's numbers, of any type and size, with NaN in the gaps.
+
+    `unit` is `V`, `mV` or `uV`, where it is known.
+    """
+    array = np.asarray(values)
+    if array.ndim != 1:
+        raise RecordingError(f"the array has shape {array.shape}; give one lead, as a flat array")
+    if unit and millivolts_in(unit) is None:
+        raise RecordingError(f"{unit!r} is no voltage; use V, mV or uV")
+    _check_rate(fs)
+    table = ArrayTable(Path(name), lambda: array, unit=unit)
+    return RecordingReader(Path(name), TableSource(table, fs).signal(0)).read()

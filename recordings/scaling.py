@@ -23,6 +23,7 @@ class Scale:
     centre: float = 0.0
     drift: Values | None = None
     window: int = 1
+    lowest: int = -FULL_SCALE
 
     def counts(self, values: Values, start: int) -> NDArray[np.int16]:
         """The piece of the signal that begins at sample `start`, as the device takes it."""
@@ -32,7 +33,7 @@ class Scale:
             scaled -= np.interp(at, np.arange(len(self.drift)), self.drift)
         with np.errstate(over="ignore"):
             scaled *= self.factor
-        np.clip(np.rint(scaled, out=scaled), -FULL_SCALE, FULL_SCALE, out=scaled)
+        np.clip(np.rint(scaled, out=scaled), self.lowest, FULL_SCALE, out=scaled)
         scaled[~np.isfinite(values)] = NO_SIGNAL
         return scaled.astype(np.int16)
 
@@ -67,7 +68,8 @@ def fit_scale(signal: Signal) -> Scale:
         raise RecordingError(f"{signal.name} holds no valid sample")
     low, high = float(lows[filled].min()), float(highs[filled].max())
     if whole and low >= NO_SIGNAL and high <= FULL_SCALE:
-        return Scale()
+        # Among such numbers, -32768 marks an invalid sample, as it does in WFDB.
+        return Scale(lowest=NO_SIGNAL)
     if low == high or (whole and high - low <= 2 * FULL_SCALE):
         return Scale(centre=(low + high) // 2)
     heights = (highs - lows)[filled]

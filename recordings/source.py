@@ -19,6 +19,8 @@ MAX_CHANNELS = 1024
 MAX_DAYS = 100
 MAX_HEADER_BYTES = 2**23
 MAX_LINE_CHARACTERS = 2**16
+# The rates that the device takes, in Hz.
+USUAL_RATES = (100, 2000)
 # Rounded rates, such as 512 for 512.414 Hz, count as the same.
 RATE_TOLERANCE = 0.01
 
@@ -27,10 +29,11 @@ _MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
 
 @dataclass(frozen=True)
 class Channel:
-    """A signal as the header of its file announces it."""
+    """A signal as the header of its file announces it; a table also has other columns."""
 
     name: str
     unit: str = ""
+    is_signal: bool = True
 
 
 @dataclass(frozen=True)
@@ -75,11 +78,15 @@ def millivolts_in(unit: str) -> float | None:
     return _MILLIVOLTS.get(short)
 
 
+def rates_agree(one: float, other: float, tolerance: float = RATE_TOLERANCE) -> bool:
+    return math.isclose(one, other, rel_tol=tolerance)
+
+
 def settle_rate(stated: float, asked: float | None) -> float:
     """The rate that a file states, which `--fs` may repeat but not contradict."""
     if not 0 < stated < math.inf:
         raise RecordingError(f"the file gives a sampling rate of {stated:g} Hz")
-    if asked is not None and abs(asked / stated - 1) > RATE_TOLERANCE:
+    if asked is not None and not rates_agree(stated, asked):
         raise RecordingError(
             f"the file gives a rate of {stated:g} Hz, but --fs says {asked:g}; leave --fs out"
         )

@@ -1,78 +1,44 @@
 """WFDB records: any signal format, several rates, skew, and segments."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from beatwire.recordings.recording import RecordingError
 from beatwire.recordings.source import (
-    MAX_HEADER_BYTES,
+    PIECE_SAMPLES,
     Channel,
     Signal,
     Values,
-    check_channel_count,
     check_duration,
     millivolts_in,
     settle_rate,
 )
-
-log = logging.getLogger(__name__)
+from beatwire.recordings.wfdb_header import Header, wfdb_errors
 
 _BYTES_A_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
 _BYTES_A_SAMPLE |= {"310": 4 / 3, "311": 4 / 3}
+_COMPRESSED_FORMATS = {"508", "516", "524"}
 _WIDE_FORMATS = {"8", "24", "32", "524"}
 _NOTHING = "~"
-
-
-@contextmanager
-def wfdb_errors(what: str) -> Iterator[None]:
-    """wfdb meets damage with exceptions of every kind, bare `Exception` among them."""
-    try:
-        yield
-    except (OSError, RecordingError):
-        raise
-    except Exception as error:
-        raise RecordingError(f"{what} is damaged or not WFDB ({error})") from error
-
-
-def _check_record_line(header: Path) -> None:
-    """wfdb reads a missing or garbled rate as 250 Hz, and believes any count."""
-    if header.stat().st_size > MAX_HEADER_BYTES:
-        raise RecordingError(f"{header.name} is over the limit of {MAX_HEADER_BYTES} bytes")
-    lines = (line.split() for line in header.read_text("utf-8-sig", "replace").splitlines())
-    words = next((words for words in lines if words and not words[0].startswith("#")), [])
-    if len(words) < 2 or not words[1].isdecimal():
-        raise RecordingError(f"{header.name} does not start with a WFDB record line")
-    check_channel_count(int(words[1]))
-    if len(words) > 2 and not words[2].split("/")[0].replace(".", "", 1).isdecimal():
-        raise RecordingError(f"{header.name} gives {words[2]!r} as its sampling rate")
-
-
-def read_header(record: Path) -> Any:
-    """The header of a record, named without `.hea`."""
-    import wfdb
-
-    _check_record_line(Path(f"{record}.hea"))
-    with wfdb_errors(f"{record.name}.hea"):
-        return wfdb.rdheader(str(record))
 
 
 class _Segment:
     """A record with signal files of its own: a whole recording, or one stretch of it."""
 
-    def __init__(self, record: Path) -> None:
-        self.record = record
-        self.header = header = read_header(record)
-        described = len(getattr(header, "file_name", None) or [])
+    def __init__(self, record: Path, fs: float | None) -> None:
+        self._folder = record.parent
+        self._file = Header(record, fs)
+        self.header = header = self._file.fields
+        described = 0 if self._file.is_segmented else len(self._file.files)
         if not described or described != header.n_sig:
             raise RecordingError(
                 f"{record.name}.hea announces {header.n_sig} signals and describes {described}"
             )
+        if min(header.samps_per_frame) < 1 or max(s or 0 for s in header.skew) > PIECE_SAMPLES:
+            raise RecordingError(f"{record.name}.hea gives an impossible skew or frame size")
         self.names = [name or f"signal {n}" for n, name in enumerate(header.sig_name, 1)]
         self._read_whole = cache(lambda index: self._read(index, 0, None))
 
@@ -83,33 +49,42 @@ class _Segment:
     def frames(self, index: int) -> int:
         """How many frames of a signal are really there."""
         header = self.header
-        name, claimed = header.file_name[index], header.sig_len
+        name, claimed, form = self._file.files[index], header.sig_len, header.fmt[index]
         check_duration((claimed or 0) / header.fs)
-        size = (self.record.parent / name).stat().st_size - (header.byte_offset[index] or 0)
-        if header.fmt[index] not in _BYTES_A_SAMPLE:
+        if form not in _BYTES_A_SAMPLE and form not in _COMPRESSED_FORMATS:
+            raise RecordingError(f"{name} has format {form}, which is not a WFDB signal format")
+        if not (self._folder / name).is_file():
+            raise RecordingError(f"its signal file {name} is missing")
+        if form in _COMPRESSED_FORMATS:
             return int(claimed or 0)
-        counts = zip(header.samps_per_frame, header.file_name, strict=True)
+        size = (self._folder / name).stat().st_size - (header.byte_offset[index] or 0)
+        counts = zip(header.samps_per_frame, self._file.files, strict=True)
         frame = sum(count for count, file in counts if file == name)
-        held = max(0, int(size / _BYTES_A_SAMPLE[header.fmt[index]] + 1e-6) // max(1, frame))
+        held = max(0, int(size / _BYTES_A_SAMPLE[form] + 1e-6) // frame)
         if claimed and held < claimed:
             raise RecordingError(
                 f"{name} is cut short: it holds {held} of the {claimed} frames in its header"
             )
+        if not claimed:
+            self._file.state_length(held)
         return int(claimed or held)
 
     def millivolts(self, index: int, start: int, stop: int) -> Values:
         """A signal from one frame to another."""
-        # wfdb cannot start in the middle of differences, nor stop early without a stated length.
-        if self.header.fmt[index] == "8" or not self.header.sig_len:
+        if self.header.fmt[index] == "8":
+            # wfdb cannot start in the middle of differences.
             each = self.header.samps_per_frame[index]
             return self._read_whole(index)[start * each : stop * each]
-        return self._read(index, start, stop)
+        # wfdb unpacks all the signals of a file to give one.
+        step = max(1, 4 * PIECE_SAMPLES // sum(self.header.samps_per_frame))
+        starts = range(start, stop, step)
+        return np.concatenate([self._read(index, at, min(at + step, stop)) for at in starts])
 
     def _read(self, index: int, start: int, stop: int | None) -> Values:
         import wfdb
 
-        with wfdb_errors(self.header.file_name[index]):
-            part = wfdb.rdrecord(str(self.record), start, stop, [index], smooth_frames=False)
+        with wfdb_errors(self._file.files[index]):
+            part = wfdb.rdrecord(str(self._file.record), start, stop, [index], smooth_frames=False)
         values: Values = part.e_p_signal[0] * (millivolts_in(self.header.units[index]) or 1)
         return values
 
@@ -118,24 +93,25 @@ class WfdbSource:
     """A WFDB record, named without `.hea`."""
 
     def __init__(self, record: Path, fs: float | None) -> None:
-        header = read_header(record)
+        header = Header(record, fs)
         self._asked_fs = fs
-        self._frame_rate = settle_rate(float(header.fs), None)
-        self._is_segmented = hasattr(header, "seg_name")
-        self._by_name = self._is_segmented and header.seg_len[0] == 0
+        self._frame_rate = settle_rate(float(header.fields.fs), None)
+        self._is_segmented = header.is_segmented
+        lengths = header.fields.seg_len if header.is_segmented else [0]
+        names = header.files if header.is_segmented else [record.name]
         # Each stretch, with the frames that the main header gives it; None is a gap.
-        self._stretches: list[tuple[_Segment | None, int]] = (
-            [(_Segment(record), 0)]
-            if not self._is_segmented
-            else [
-                (None if name == _NOTHING else _Segment(record.with_name(name)), int(frames))
-                for name, frames in zip(header.seg_name, header.seg_len, strict=True)
-            ]
-        )
-        first = next((segment for segment, _ in self._stretches if segment), None)
-        if first is None:
+        self._stretches = [
+            (None if name == _NOTHING else _Segment(record.parent / name, self._frame_rate), length)
+            for name, length in zip(names, lengths, strict=True)
+        ]
+        segments = [segment for segment, _ in self._stretches if segment]
+        if not segments:
             raise RecordingError("all its segments are empty")
-        self.channels = list(map(Channel, first.names, first.header.units))
+        if any(segment.header.fs != self._frame_rate for segment in segments):
+            raise RecordingError("its segments differ in rate")
+        # The first segment lists the signals, which may come and go in the others.
+        self._by_name = any(segment.names != segments[0].names for segment in segments)
+        self.channels = list(map(Channel, segments[0].names, segments[0].header.units))
 
     def choose_unnamed(self, candidates: Sequence[int]) -> int:
         return candidates[0]
@@ -145,7 +121,9 @@ class WfdbSource:
         name = self.channels[index].name
         spans = []
         at = 0
-        for segment, frames in self._stretches[self._by_name :]:
+        for segment, frames in self._stretches:
+            if self._is_segmented and not frames:
+                continue
             if segment and (name in segment.names or not self._by_name):
                 own = segment.names.index(name) if self._by_name else index
                 held = segment.frames(own)

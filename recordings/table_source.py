@@ -1,0 +1,180 @@
+"""A table of numbers as a recording: which column is the ECG, and what gives its rate."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from beatwire.recordings.clocks import Clock, find_clocks, unit_name, with_unit
+from beatwire.recordings.headings import is_time_name
+from beatwire.recordings.leads import is_lead_name, is_named_ecg, is_other_signal, listing
+from beatwire.recordings.recording import RecordingError
+from beatwire.recordings.source import (
+    Channel,
+    Signal,
+    Values,
+    millivolts_in,
+    rates_agree,
+    settle_rate,
+)
+from beatwire.recordings.spool import Spool
+from beatwire.recordings.timeline import Timeline
+
+log = logging.getLogger(__name__)
+
+_LEAD_OFF = re.compile(r"lo[ _]?([-+]|[pnm12]|plus|minus|pos|neg)?|leads?.?off.*", re.IGNORECASE)
+# Switches and flags take fewer values than this.
+_FEWEST_LEVELS = 8
+
+
+class Table(Protocol):
+    """Columns of numbers. `rates` and `unit` are what its header states."""
+
+    path: Path
+    columns: list[Channel]
+    clock_columns: set[int]
+    head: Values
+    rates: set[float]
+    unit: str
+    notes: tuple[str, ...]
+
+    def blocks(self, columns: Sequence[int]) -> Iterator[Values]: ...
+
+    def column(self, index: int) -> tuple[int, Callable[[int, int], Values]] | None:
+        """A column's length and a way to read any part of it, if that takes no parsing."""
+
+
+class TableSource:
+    def __init__(self, table: Table, fs: float | None) -> None:
+        self._table = table
+        self._asked_fs = fs
+        self._clocks = find_clocks(table.columns, table.head, table.clock_columns)
+        self._flags = [n for n, column in enumerate(table.columns) if self._is_flag(n, column)]
+        others = {*(clock.column for clock in self._clocks), *table.clock_columns, *self._flags}
+        self.channels = []
+        for n, column in enumerate(table.columns):
+            is_time = is_time_name(column) and not is_named_ecg(column)
+            is_signal = n not in others and not is_time and bool(len(self._values(n)))
+            unit = column.unit or table.unit
+            self.channels.append(Channel(column.name or f"column {n + 1}", unit, is_signal))
+
+    def _values(self, column: int) -> Values:
+        values: Values = self._table.head[:, column]
+        return values[np.isfinite(values)]
+
+    def _is_flag(self, index: int, column: Channel) -> bool:
+        return bool(_LEAD_OFF.fullmatch(column.name)) and bool(len(self._values(index)))
+
+    def choose_unnamed(self, candidates: Sequence[int]) -> int:
+        for column in self._table.columns:
+            if is_named_ecg(column):
+                raise RecordingError(
+                    f"its column {column.name} starts without numbers; to use another, give --lead"
+                )
+        moving = [n for n in candidates if len(np.unique(self._values(n))) >= _FEWEST_LEVELS]
+        volts = [n for n in moving if millivolts_in(self.channels[n].unit)]
+        best = volts or moving or candidates
+        if len(best) > 1:
+            raise RecordingError(
+                "several columns could be the ECG; give --lead the name or number of one: "
+                + listing([self.channels[n] for n in best])
+            )
+        return best[0]
+
+    def _stated_rate(self) -> float | None:
+        rates, asked = sorted(self._table.rates), self._asked_fs
+        if rates and not rates_agree(rates[0], rates[-1]):
+            if asked is None:
+                choices = " and ".join(f"{rate:g}" for rate in rates)
+                raise RecordingError(f"its header gives rates of {choices} Hz; choose with --fs")
+            return asked
+        return rates[0] if rates else None
+
+    def _timing(self) -> tuple[Clock | None, float | None]:
+        """The column to place the rows by, and the rate that the header or the user gives."""
+        stated, asked = self._stated_rate(), self._asked_fs
+        clock = with_unit(self._clocks[0]) if self._clocks else None
+        if clock is None or clock.rate is None:
+            rate = settle_rate(stated, asked) if stated is not None else asked
+            if rate is None:
+                hint = f" ({self.channels[clock.column].name} has no known unit)" if clock else ""
+                if clock and clock.is_counter:
+                    hint = f" ({self.channels[clock.column].name} only counts the samples)"
+                raise RecordingError(f"it gives no sampling rate{hint}; give it with --fs")
+            return clock and replace(clock, seconds=1 / (clock.period * rate)), rate
+        # The first rows give only a rough rate.
+        if stated is not None and not rates_agree(stated, clock.rate, 0.05):
+            if asked is None:
+                raise RecordingError(
+                    f"its header gives a rate of {stated:g} Hz, but its time stamps give "
+                    f"{clock.rate:.4g}; choose with --fs"
+                )
+            if rates_agree(stated, asked):
+                return None, stated
+            stated = None
+        return clock, stated or asked
+
+    def _spool(self, index: int, clock: Clock | None) -> tuple[Spool, Spool]:
+        """The column's values, blanked while a lead is off, and the stamps of those rows."""
+        values, stamps = Spool(), Spool()
+        columns = [index, *self._flags, *([clock.column] if clock else [])]
+        # Some loggers stamp only the first row of each packet.
+        is_sparse = clock and len(self._values(clock.column)) < 0.7 * len(self._table.head)
+        unstamped = 0
+        last = np.nan
+        for block in self._table.blocks(columns):
+            is_off = (block[:, 1 : 1 + len(self._flags)] > 0).any(axis=1)
+            samples = np.where(is_off | np.isinf(block[:, 0]), np.nan, block[:, 0])
+            if clock and len(block):
+                times = block[:, -1]
+                if is_sparse:
+                    rows = np.where(np.isfinite(times), np.arange(len(times)) + 1, 0)
+                    times = np.append(last, times)[np.maximum.accumulate(rows)]
+                    last = times[-1]
+                has_time = np.isfinite(times)
+                unstamped += int(np.isfinite(samples[~has_time]).sum())
+                stamps.append(times[has_time])
+                samples = samples[has_time]
+            values.append(samples)
+        if unstamped:
+            log.warning("%s: %d rows without a time are left out", self._table.path, unstamped)
+        return values, stamps
+
+    def signal(self, index: int) -> Signal:
+        channel = self.channels[index]
+        if not channel.is_signal:
+            raise RecordingError(
+                f"{channel.name} holds no samples; give --lead one of: {listing(self.channels)}"
+            )
+        clock, rate = self._timing()
+        notes = [*self._table.notes, f"in {channel.unit}" if channel.unit else "no unit"]
+        notes += [f"gaps where {self.channels[flag].name} is set" for flag in self._flags]
+        direct = None if clock or self._flags else self._table.column(index)
+        if direct:
+            length, read = direct
+        else:
+            values, stamps = self._spool(index, clock)
+            length, read = len(values), values.read
+        is_timed = clock is not None and with_unit(self._clocks[0]).rate is not None
+        if clock and clock.seconds:
+            line = Timeline(stamps, values, clock.seconds, clock.wraps, rate, not is_timed)
+            length, read, rate = line.length, line.read, line.fs
+            if is_timed:
+                settle_rate(rate, self._asked_fs)
+                notes.append(f"timed by {self.channels[clock.column].name} in {unit_name(clock)}")
+                notes += ["stamps in bursts"] * line.has_bursts + ["resampled"] * line.is_resampled
+        if not is_timed:
+            notes.append("rate from the header" if self._table.rates else "rate from --fs")
+        assert rate is not None
+        size = millivolts_in(channel.unit)
+        return Signal(self._name(channel), rate, length, read, size and 1 / size, notes=(*notes,))
+
+    def _name(self, channel: Channel) -> str:
+        """The line above a lone column may be a title with a person's name, so it is not shown."""
+        if len(self.channels) > 1 or is_lead_name(channel.name):
+            return channel.name
+        return "column 1" if is_other_signal(channel) else "ECG"

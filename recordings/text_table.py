@@ -1,0 +1,296 @@
+"""A text file as a table of numbers: its layout from the first lines, then its rows in blocks."""
+
+import logging
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from beatwire.recordings.cells import (
+    ClockFormat,
+    NumberFormat,
+    is_clock,
+    is_missing,
+    is_value,
+    learn_number_format,
+)
+from beatwire.recordings.dialect import SEPARATORS, detect_dialect
+from beatwire.recordings.headings import read_channels, stated_rates, stated_unit
+from beatwire.recordings.recording import RecordingError
+from beatwire.recordings.source import MAX_HEADER_BYTES, Channel, Values, check_channel_count
+from beatwire.recordings.text_file import detect_encoding, line_blocks
+
+log = logging.getLogger(__name__)
+
+HEAD_ROWS = 3000
+HEAD_CHARACTERS = 2**19
+# Fewer blank lines than this are layout; as many or more are empty cells.
+BLANK_RUN = 3
+# Past this share of garbled numbers, the spelling has been misunderstood.
+MOST_GARBLED = 0.02
+_DIGIT = re.compile(r"\d")
+_WORD = re.compile(r"[^\W\d_]{3}")
+
+Parser = Callable[[str], float]
+
+
+@dataclass
+class _Tally:
+    """How often something was met, and on which line first."""
+
+    count: int = 0
+    line: int = 0
+
+    def add(self, line: int) -> None:
+        self.count, self.line = self.count + 1, self.line or line
+
+
+def _head_lines(path: Path, encoding: str) -> list[str]:
+    lines: list[str] = []
+    with_digits = digit_characters = characters = 0
+    for line in chain.from_iterable(block for block, _ in line_blocks(path, encoding)):
+        lines.append(line)
+        characters += len(line) + 1
+        if _DIGIT.search(line):
+            with_digits += 1
+            digit_characters += len(line)
+        if with_digits == HEAD_ROWS or digit_characters > HEAD_CHARACTERS:
+            break
+        if characters > MAX_HEADER_BYTES // 4:
+            break
+    if not with_digits:
+        raise RecordingError("it holds no samples" if any(lines) else "it is empty")
+    return lines
+
+
+class TextTable:
+    """`head` holds the first rows, with NaN wherever a cell is no number."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._encoding = detect_encoding(path)
+        lines = _head_lines(path, self._encoding)
+        self._dialect = detect_dialect(lines)
+        rows = [self._dialect.split(line) for line in lines]
+        self._learn_formats(rows)
+        self._first = first = self._first_row(lines, rows)
+        above = lines[max(0, first - 1000) : first]
+        channels = read_channels(above, rows[first - len(above) : first], self._width, self._used)
+        self.columns = [self._described(n, channel) for n, channel in enumerate(channels)]
+        self.rates = stated_rates(above)
+        self.unit = stated_unit(above)
+        self.clock_columns = {n for n, form in self._formats.items() if form is None}
+        self.head = np.full((len(rows) - first, self._width), np.nan)
+        for column in self._used:
+            parse = self._parser(column)
+            self.head[:, column] = [parse(_cell(row, column)) for row in rows[first:]]
+        self.head = self.head[np.isfinite(self.head).any(axis=1)]
+        has_comma = any(form and form.decimal == "," for form in self._formats.values())
+        self.notes: tuple[str, ...] = (
+            f"{self._encoding} text",
+            *([SEPARATORS[self._dialect.separator]] if self._dialect.separator != "\n" else []),
+            *["decimal commas"] * has_comma,
+            f"samples from line {first + 1}",
+        )
+
+    def _learn_formats(self, rows: Sequence[Sequence[str]]) -> None:
+        """Each column's spelling, None for times of day; columns of words get no entry."""
+        check_channel_count(max(map(len, rows[len(rows) // 2 :])))
+        valued = [row for row in rows if any(map(is_value, row))]
+        if not valued:
+            raise RecordingError("it holds no samples: no line is a row of numbers")
+        late = valued[len(valued) // 2 :]
+        self._width = Counter(map(len, late)).most_common(1)[0][0]
+        self._formats: dict[int, NumberFormat | None] = {}
+        for column in range(self._width):
+            cells = [cell for row in valued if not is_missing(cell := _cell(row, column))]
+            if not cells or sum(map(is_value, cells)) <= len(cells) / 2:
+                continue
+            is_times = sum(map(is_clock, cells)) > len(cells) / 2
+            self._formats[column] = None if is_times else learn_number_format(cells)
+        self._used = list(self._formats)
+        if not self._used:
+            raise RecordingError("it holds no samples: no column is mostly numbers")
+
+    def _parser(self, column: int) -> Parser:
+        return self._formats[column] or ClockFormat()
+
+    def _is_sample_row(self, row: Sequence[str]) -> bool:
+        cells = [(column, _cell(row, column)) for column in self._used]
+        present = [(column, cell) for column, cell in cells if not is_missing(cell)]
+        return bool(present) and not any(math.isnan(self._parser(n)(cell)) for n, cell in present)
+
+    def _first_row(self, lines: Sequence[str], rows: Sequence[Sequence[str]]) -> int:
+        numbering = [str(column) for column in range(self._width)]
+        numbered = (numbering, ["", *numbering[:-1]]) if self._width > 1 else ()
+        whole = (n for n, row in enumerate(rows) if len(row) > self._used[-1])
+        first = next(
+            (n for n in whole if self._is_sample_row(rows[n]) and rows[n] not in numbered), -1
+        )
+        if first < 0:
+            raise RecordingError("it holds no samples: no line is a whole row of numbers")
+        # Marks such as "!" before the first number are samples too; a ruled line is not.
+        while first and any(rows[first - 1]) and all(map(is_missing, rows[first - 1])):
+            if re.search(r"^#[^A-Z]|([^\w\s,;])\1\1", lines[first - 1]):
+                break
+            first -= 1
+        return first
+
+    def _described(self, column: int, channel: Channel) -> Channel:
+        form = self._formats.get(column) or NumberFormat()
+        return Channel(form.label or channel.name, form.unit or channel.unit)
+
+    def _without_footer(self, lines: list[str], line_number: int) -> list[str]:
+        """The last block, less a line that was cut short, totals and blank rows."""
+        unfinished = lines.pop()
+        if unfinished.strip():
+            row = self._dialect.split(unfinished)
+            before = [len(line.rstrip()) for line in lines[-50:]]
+            is_short = len(before) == 50 and len(unfinished.rstrip()) < min(before)
+            is_broken = _DIGIT.search(unfinished) and not self._is_sample_row(row)
+            if is_short or is_broken or len(row) <= self._used[-1]:
+                last = line_number + len(lines)
+                log.warning("%s: the last line (%d) is cut short, and left out", self.path, last)
+            else:
+                lines.append(unfinished)
+        while lines:
+            row = self._dialect.split(lines[-1])
+            is_mark = all(map(is_missing, row)) and not lines[-1].startswith("```")
+            if any(row) and (is_mark or self._is_sample_row(row)):
+                break
+            lines.pop()
+        return lines
+
+    def _read_plain(self, lines: list[str], parsers: dict[int, Parser]) -> Values | None:
+        """Plain rows at the speed of NumPy; None if any line needs a closer look."""
+        separator = self._dialect.separator
+        forms = [form for column in parsers if (form := self._formats[column])]
+        if self._dialect.is_stamped or any(f.is_grouped or f.label or f.unit for f in forms):
+            return None
+        if any(form.decimal == "," for form in forms):
+            if separator == ",":
+                return None
+            lines = "\n".join(lines).replace(",", ".").split("\n")
+        if not lines[0].strip() or (separator == " " and self.clock_columns):
+            return None
+        # Two lines run together have too many cells, which NumPy would not notice.
+        separators = "".join(lines).count(separator)
+        if separator != " " and separators != lines[0].count(separator) * len(lines):
+            return None
+        try:
+            values = np.loadtxt(
+                lines,
+                delimiter={" ": None, "\n": "\0"}.get(separator, separator),
+                comments=None,
+                quotechar="'" if lines[0].startswith("'") else '"',
+                usecols=list(parsers),
+                converters={n: _strict(parsers[n]) for n in parsers if n in self.clock_columns},
+                ndmin=2,
+            )
+        except ValueError:
+            return None
+        return values if len(values) == len(lines) else None
+
+    def column(self, index: int) -> None:
+        """Text has to be parsed from its start."""
+
+    def blocks(self, columns: Sequence[int]) -> Iterator[Values]:
+        """Some columns of every row, with NaN in the place of each missing sample."""
+        parsers = {column: self._parser(column) for column in columns}
+        careful = _CarefulReader(self._dialect.split, parsers, self._width)
+        line_number = 1
+        rows = 0
+        for lines, is_last in line_blocks(self.path, self._encoding):
+            skipped = min(max(0, self._first + 1 - line_number), len(lines) - is_last)
+            lines, line_number = lines[skipped:], line_number + skipped
+            kept = self._without_footer(lines, line_number) if is_last else lines
+            if kept:
+                values = None if careful.blanks else self._read_plain(kept, parsers)
+                values = careful.read(kept, line_number) if values is None else values
+                rows += len(values)
+                yield values
+            line_number += len(lines)
+        careful.report(self.path, rows)
+
+
+def _cell(row: Sequence[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def _strict(parse: Parser) -> Parser:
+    def parse_or_raise(cell: str) -> float:
+        if math.isnan(value := parse(cell)):
+            raise ValueError(cell)
+        return value
+
+    return parse_or_raise
+
+
+class _CarefulReader:
+    """Reads line by line, and tells missing samples from lines that are no samples at all."""
+
+    def __init__(
+        self, split: Callable[[str], list[str]], parsers: dict[int, Parser], width: int
+    ) -> None:
+        self._split = split
+        self._parsers = parsers
+        self._width = width
+        self._gap = [math.nan] * len(parsers)
+        self._garbled = _Tally()
+        self._messages = _Tally()
+        self._last_message = ""
+        self._repeats = 0
+        self.blanks = 0
+
+    def read(self, lines: Sequence[str], first_line: int) -> Values:
+        rows: list[list[float]] = []
+        for number, line in enumerate(lines, first_line):
+            row = self._split(line)
+            if not any(row) and '"' not in line:
+                self.blanks += 1
+                continue
+            if self.blanks >= BLANK_RUN:
+                rows += [self._gap] * self.blanks
+            self.blanks = 0
+            values = [parse(_cell(row, column)) for column, parse in self._parsers.items()]
+            unread = [_cell(row, n) for n, v in zip(self._parsers, values, strict=True) if v != v]
+            odd = [cell for cell in unread if not is_missing(cell)]
+            if odd and _WORD.search(odd[0]):
+                rows += self._message(odd[0], values, number)
+                continue
+            self._last_message = ""
+            if odd or any(map(is_value, row[self._width :])):
+                self._garbled.add(number)
+                values = values if odd else self._gap
+            rows.append(values)
+        return np.array(rows).reshape(-1, len(self._parsers))
+
+    def _message(self, text: str, values: list[float], number: int) -> list[list[float]]:
+        """A line of words takes no time, unless it is printed again and again for the samples."""
+        self._repeats = self._repeats + 1 if text == self._last_message else 1
+        self._last_message = text
+        if any(value == value for value in values):
+            self._messages.add(number)
+            return [values]
+        if self._repeats == 1:
+            self._messages.add(number)
+            return []
+        return [self._gap] * (2 if self._repeats == 2 else 1)
+
+    def report(self, path: Path, rows: int) -> None:
+        garbled, messages = self._garbled, self._messages
+        if garbled.count > max(3, MOST_GARBLED * rows):
+            raise RecordingError(
+                f"{garbled.count} of its {rows} rows are not spelt or separated like the others, "
+                f"the first on line {garbled.line}"
+            )
+        for tally, what in ((garbled, "unreadable numbers"), (messages, "words, not samples")):
+            if tally.count:
+                log.warning(
+                    "%s: %s on %d lines (first: line %d)", path, what, tally.count, tally.line
+                )
