@@ -49,7 +49,7 @@ class OnnxRunner:
         assert expected
         beats = expected.beats.copy()
         if len(beats):
-            beats["scores"], beats["label"] = self._classifier(beats["features"])
+            beats["scores"], beats["label"] = self._classifier.classify(beats["features"])
         check.stages, check.passes = ("scores", "label"), 1
         check.actual = Results(expected.fs, beats, expected.events, expected.vitals)
         check.difference = first_difference(expected, check.actual)
