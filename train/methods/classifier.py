@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from beatwire.train.methods.signals import Floats, Indices
 
 TINY = 1e-30  # added to squared distances, which are divided by and may be 0
+LEAST_OUTPUT = 1e-6  # where a linear output is cut off to become a share
 BATCH = 2048  # rows scored at once, since several classifiers compare each with every stored point
 
 

@@ -74,5 +74,8 @@ class NeighbourVote(Classifier):
 
     def _probabilities(self, rows: Floats) -> Floats:
         distances = cdist(rows, self.points_, "sqeuclidean")
-        nearest = distances.argsort(axis=1, kind="stable")[:, : self.neighbours]
-        return np.eye(len(self.classes_))[self.codes_[nearest]].mean(axis=1)
+        nearest = []
+        for _ in range(min(self.neighbours, len(self.points_))):  # for few, quicker than sorting
+            nearest.append(distances.argmin(axis=1))
+            distances[np.arange(len(rows)), nearest[-1]] = np.inf
+        return np.eye(len(self.classes_))[self.codes_[nearest]].mean(axis=0)

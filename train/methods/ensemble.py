@@ -12,13 +12,12 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from beatwire.train.methods.classifier import Classifier, as_shares
+from beatwire.train.methods.classifier import LEAST_OUTPUT, Classifier, as_shares
 from beatwire.train.methods.fuzzy import FuzzyHybrid, TskClassifier
 from beatwire.train.methods.signals import Floats, Indices
 
 RULES = ("majority", "weighted", "kullback-leibler", "bayes")
 TIE_BREAK = 0.5  # under one vote, so the members' mean shares only settle ties
-LEAST_OUTPUT = 1e-6
 
 
 class PairwiseSvm(Classifier):
@@ -27,7 +26,7 @@ class PairwiseSvm(Classifier):
     The kernel is exp(-`sharpness` * mean squared difference), so features should be standardised.
     """
 
-    def __init__(self, penalty: float = 30.0, sharpness: float = 1.0) -> None:
+    def __init__(self, penalty: float = 30.0, sharpness: float = 0.7) -> None:
         self.penalty = penalty
         self.sharpness = sharpness
 
@@ -86,7 +85,9 @@ class Ensemble(Classifier):
     """Members (default: hybrid, TSK and SVM) joined by one of four rules.
 
     - `majority`: one vote each. The source has no rule for ties: the higher mean share wins.
-    - `weighted`: z = W y, with y the members' stacked shares and W = D Y⁺ from the training set.
+    - `weighted`: z = W y, with y the members' stacked outputs and W = D Y⁺ from the training set.
+      Here an output is 1 for the member's answer and 0 elsewhere, and Y⁺ drops singular values
+      under `cutoff` of the largest; without that, W trusts whichever member overfits most.
     - `kullback-leibler`: the mean of the members' shares.
     - `bayes`: the product over members of (cm[j, answer] + 1/N) / (n_j + 1), with cm the member's
       training confusion matrix, N the number of classes and n_j the size of class j.
@@ -94,9 +95,15 @@ class Ensemble(Classifier):
     Fitting prepares all four, so `rule` may be changed afterwards.
     """
 
-    def __init__(self, members: Sequence[Classifier] | None = None, rule: str = "weighted") -> None:
+    def __init__(
+        self,
+        members: Sequence[Classifier] | None = None,
+        rule: str = "weighted",
+        cutoff: float = 0.05,
+    ) -> None:
         self.members = members
         self.rule = rule
+        self.cutoff = cutoff
 
     def _learn(self, rows: Floats, codes: Indices) -> None:
         _require_rule(self.rule)
@@ -104,10 +111,11 @@ class Ensemble(Classifier):
             Standardised(kind()) for kind in (FuzzyHybrid, TskClassifier, PairwiseSvm)
         ]
         self.members_ = [clone(member).fit(rows, codes) for member in members]
-        outputs = self.member_shares(rows)
+        answers = self.member_shares(rows).argmax(axis=2)
         count = len(self.classes_)
-        self.weights_ = np.linalg.pinv(np.hstack(list(outputs)), 1e-8) @ np.eye(count)[codes]
-        confusions = np.array([confusion_matrix(codes, said) for said in outputs.argmax(axis=2)])
+        stacked = np.hstack(list(np.eye(count)[answers]))
+        self.weights_ = np.linalg.pinv(stacked, self.cutoff) @ np.eye(count)[codes]
+        confusions = np.array([confusion_matrix(codes, said) for said in answers])
         likelihoods = (confusions + 1 / count) / (np.bincount(codes)[:, None] + 1)
         self.log_likelihoods_ = np.log(likelihoods).mT  # member, its answer, true class
 
@@ -119,11 +127,11 @@ class Ensemble(Classifier):
         """The ensemble's shares under `rule`, from `member_shares`."""
         _require_rule(rule)
         answers: NDArray[np.intp] = outputs.argmax(axis=2)
+        votes = np.eye(len(self.classes_))[answers]
         if rule == "majority":
-            votes = np.eye(len(self.classes_))[answers].sum(axis=0)
-            return as_shares(votes + TIE_BREAK * outputs.mean(axis=0))
+            return as_shares(votes.sum(axis=0) + TIE_BREAK * outputs.mean(axis=0))
         if rule == "weighted":
-            return as_shares(np.maximum(np.hstack(list(outputs)) @ self.weights_, LEAST_OUTPUT))
+            return as_shares(np.maximum(np.hstack(list(votes)) @ self.weights_, LEAST_OUTPUT))
         if rule == "bayes":
             members = np.arange(len(outputs))[:, None]
             return softmax(self.log_likelihoods_[members, answers].sum(axis=0), axis=1)

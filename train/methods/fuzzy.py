@@ -5,11 +5,15 @@ from scipy.spatial.distance import cdist
 from sklearn.cluster import kmeans_plusplus
 from sklearn.preprocessing import StandardScaler
 
-from beatwire.train.methods.classifier import TINY, Classifier, as_shares, squared_lengths
+from beatwire.train.methods.classifier import (
+    LEAST_OUTPUT,
+    TINY,
+    Classifier,
+    as_shares,
+    squared_lengths,
+)
 from beatwire.train.methods.networks import SigmoidNetwork
 from beatwire.train.methods.signals import Floats, Indices
-
-LEAST_OUTPUT = 1e-6
 
 
 def memberships(squared_distances: Floats) -> Floats:
@@ -96,7 +100,7 @@ class TskClassifier(Classifier):
 
     def __init__(
         self,
-        rules: int = 24,
+        rules: int = 32,
         rounds: int = 5,
         shrinkage: float = 0.05,
         cutoff: float = 1e-4,

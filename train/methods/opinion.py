@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import find_objects, label
 
 from beatwire.recordings import Recording
-from beatwire.train.methods.recipes import LEADS_USED_COLUMN, recipe_of
-from beatwire.train.methods.signals import Floats, Indices, checked_positions
+from beatwire.train.methods.recipes import LEADS_USED_COLUMN
+from beatwire.train.methods.signals import Floats, Indices
 from beatwire.train.methods.store import load_method
 from beatwire.train.methods.trained import TrainedMethod, leads_for
 from beatwire.train.methods.truth import BACKGROUND, CONTROL, ISCHEMIC, OTHER, Labels
@@ -78,20 +78,18 @@ def second_opinion(
     if not isinstance(method, TrainedMethod):
         method = load_method(method)
     leads = leads_for(method.name, leads)
-    marks = checked_positions(positions, len(leads[0].samples))
-    labels = np.full(len(marks), UNREADABLE, object)
-    shares, leads_used = np.zeros(len(marks)), np.zeros(len(marks), np.int64)
-    if len(marks):
-        rows = recipe_of(method.name).rows(leads, marks, method.options)
-        readable = np.isfinite(rows).all(axis=1)
-        if readable.any():
-            outputs = method.classifier.predict_proba(rows[readable])
-            labels[readable] = method.classifier.classes_[outputs.argmax(axis=1)]
-            shares[readable] = outputs.max(axis=1)
-            by_beat = method.name == "vectors"
-            leads_used[readable] = rows[readable, LEADS_USED_COLUMN] if by_beat else len(leads)
-    answered = leads_used > 0
-    stretches = ischemic_stretches(marks[answered] / leads[0].fs, labels[answered] == ISCHEMIC)
+    rows = method.features(leads, positions)
+    labels = np.full(len(rows), UNREADABLE, object)
+    shares, leads_used = np.zeros(len(rows)), np.zeros(len(rows), np.int64)
+    readable = np.isfinite(rows).all(axis=1)
+    if readable.any():
+        outputs = method.classifier.predict_proba(rows[readable])
+        labels[readable] = method.classifier.classes_[outputs.argmax(axis=1)]
+        shares[readable] = outputs.max(axis=1)
+        by_beat = method.name == "vectors"
+        leads_used[readable] = rows[readable, LEADS_USED_COLUMN] if by_beat else len(leads)
+    times_s = np.asarray(positions)[readable] / leads[0].fs
+    stretches = ischemic_stretches(times_s, labels[readable] == ISCHEMIC)
     return SecondOpinion(method.name, labels.astype(np.str_), shares, leads_used, stretches)
 
 

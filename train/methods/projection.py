@@ -27,8 +27,7 @@ QRS_TAIL = 0.025  # the share of slope energy left outside the QRS at each end
 SPECTRUM_HZ = np.arange(3, 31, 3)
 FEATURE_NAMES = ("duration", "size", "offset", "area", *(f"{f} Hz" for f in SPECTRUM_HZ), "angle")
 SIZE, OFFSET = FEATURE_NAMES.index("size"), FEATURE_NAMES.index("offset")
-# A lead's clarity is its steepest QRS slope over its median slope; noise alone gives about 4.
-LEAST_CLARITY = 6.0
+LEAST_CLARITY = 6.0  # noise alone gives about 4
 CLARITY_BEATS = 5
 TINY = 1e-12
 
@@ -133,15 +132,20 @@ def _beat_vectors(beats: Floats) -> Floats:
     return (beats * _qrs_mask(beats)[:, None]).sum(axis=2)
 
 
-def usable_leads(piece: Piece) -> NDArray[np.bool_]:
-    """(beats, leads): which leads are neither lost nor noisy. The clearest is kept if all are."""
+def lead_clarity(piece: Piece) -> Floats:
+    """(beats, leads): the steepest QRS slope over the median slope; -1 where a lead is lost."""
     smooth = uniform_filter1d(piece.signals, max(1, round(0.02 * piece.fs)), axis=1)
     slopes = np.abs(np.gradient(smooth, axis=1))
     steepest = cut_around(slopes, piece.fs, piece.positions, QRS_REACH_S).max(axis=2)
     usual = np.median(cut_around(slopes, piece.fs, piece.positions, BEAT_REACH_S), axis=2)
     # One wide ectopic beat has gentle slopes too, so a lead is judged over several beats.
     clarity = median_filter(steepest / (usual + TINY), (CLARITY_BEATS, 1), mode="mirror")
-    clarity[~piece.present] = -1
+    return np.where(piece.present, clarity, -1)
+
+
+def usable_leads(piece: Piece) -> NDArray[np.bool_]:
+    """(beats, leads): the leads neither lost nor noisy; where all are noisy, the clearest."""
+    clarity = lead_clarity(piece)
     return piece.present & (clarity >= np.minimum(LEAST_CLARITY, clarity.max(axis=1)[:, None]))
 
 

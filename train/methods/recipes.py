@@ -36,6 +36,9 @@ PQ_S, ST_S = (-0.09, -0.07), (0.10, 0.14)
 HERMITE_COLUMNS = (*range(15), 30, 31)
 CUMULANT_COLUMNS = (*range(15, 30), 30, 31)
 LEADS_USED_COLUMN = len(FEATURE_NAMES)
+PUBLISHED_VECTOR_COLUMNS = tuple(range(LEADS_USED_COLUMN))
+# The lead count is left out, so that a network trained on two leads can be given three.
+VECTOR_COLUMNS = (*PUBLISHED_VECTOR_COLUMNS, *range(LEADS_USED_COLUMN + 1, LEADS_USED_COLUMN + 4))
 WAVELET_CLASSIFIERS: dict[str, Callable[[], Classifier]] = {
     "bayes": GaussianBayes,
     "lq": LoftsgaardenQuesenberry,
@@ -92,7 +95,7 @@ def ensemble_rows(leads: Leads, positions: Indices) -> Floats:
 
 def ensemble_members(seed: int = 0) -> list[Classifier]:
     """Hybrid, TSK and SVM on the Hermite features, then the same on the cumulants."""
-    emphasis = (*[1.0] * 15, 2.0, 2.0)
+    emphasis = (*[1.0] * 15, 3.0, 3.0)  # or 15 shape features would drown the two intervals
     return [
         Standardised(classifier, columns, emphasis)
         for columns in (HERMITE_COLUMNS, CUMULANT_COLUMNS)
@@ -178,14 +181,14 @@ RECIPES = {
         (1, 2, 3),
         lambda leads, at, _: vector_rows(leads, at),
         truth.background_or_other,
-        lambda _, seed: Standardised(DropoutNetwork(random_state=seed)),
+        lambda _, seed: Standardised(DropoutNetwork(random_state=seed), VECTOR_COLUMNS),
         most_per_class=8000,
     ),
     "ischemia": Recipe(
         (2,),
         lambda leads, at, _: ischemia_rows(leads, at),
         truth.control_or_ischemic,
-        lambda _, seed: Standardised(SigmoidNetwork(random_state=seed)),
+        lambda _, seed: Standardised(SigmoidNetwork(l2=1.0, random_state=seed)),
         most_per_class=5000,
     ),
 }

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -139,12 +140,17 @@ def _resampled(
     return signal, np.rint(native * float(ratio)).astype(np.int64), present
 
 
+@lru_cache(maxsize=1)  # once a recording, however often it is measured
+def _warn_of_unknown_scale(name: str) -> None:
+    logging.getLogger(__name__).warning(
+        "%s has no scale in mV, so its usual QRS is taken to span %g mV", name, TYPICAL_QRS_MV
+    )
+
+
 def _counts_per_mv(lead: Recording, times: Floats) -> float:
     if lead.counts_per_mv:
         return lead.counts_per_mv
-    logging.getLogger(__name__).warning(
-        "%s has no scale in mV, so its usual QRS is taken to span %g mV", lead.name, TYPICAL_QRS_MV
-    )
+    _warn_of_unknown_scale(lead.name)
     some = np.rint(times[:: 1 + len(times) // 2000] * lead.fs).astype(np.int64)
     windows = cut_around(lead.samples, lead.fs, some, 0.06).astype(np.float64)
     sizes = np.ptp(windows[windows.min(axis=1) != NO_SIGNAL], axis=1)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from beatwire.device import load_model, run
 from beatwire.recordings import Annotations, Recording
 from beatwire.train.methods.classifier import Classifier
 from beatwire.train.methods.recipes import Options, recipe_of
-from beatwire.train.methods.signals import Floats, Indices
+from beatwire.train.methods.signals import Floats, Indices, checked_positions
 from beatwire.train.methods.truth import LabelledRecording, Labels
 
 PROBE_ROWS = 256
@@ -35,6 +36,14 @@ class TrainedMethod:
     def most_leads(self) -> int:
         """How many leads it can use."""
         return max(recipe_of(self.name).lead_counts)
+
+    def features(self, leads: Sequence[Recording], positions: ArrayLike) -> Floats:
+        """The classifier's input, one row a beat, with NaN where the leads cannot be read."""
+        leads = leads_for(self.name, leads)
+        marks = checked_positions(positions, len(leads[0].samples))
+        if not len(marks):
+            return self.probe[:0]
+        return recipe_of(self.name).rows(leads, marks, self.options)
 
 
 def full_options(name: str, options: Mapping[str, object] | None) -> dict[str, str]:
