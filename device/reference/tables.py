@@ -3,11 +3,12 @@
 import importlib
 import pkgutil
 import re
+import textwrap
 from dataclasses import asdict
 from pathlib import Path
 
 from beatwire.device import reference
-from beatwire.device.reference import constants
+from beatwire.device.reference import constants, rhythm_tables
 from beatwire.device.reference.limits import RANGES, Limits
 
 _DEVICE = Path(constants.__file__).parents[1]
@@ -33,7 +34,7 @@ def values() -> dict[str, int]:
         for prefix, value in zip(("DEFAULT", "MIN", "MAX"), (default, *RANGES[name]), strict=True):
             table[f"{prefix}_{name.upper()}"] = value
     table["MODEL_MAGIC"] = int.from_bytes(constants.MODEL_MAGIC, "little")
-    return table
+    return table | rhythm_tables.indices()
 
 
 def c_header() -> str:
@@ -41,6 +42,9 @@ def c_header() -> str:
         f"#define BW_{name} {value if value >= 0 else f'({value})'}"
         for name, value in values().items()
     ]
+    for name, array in rhythm_tables.arrays().items():
+        rows = textwrap.wrap(", ".join(map(str, array)), 92)
+        lines.append(" \\\n    ".join([f"#define BW_{name} {{", *rows]) + "}")
     guard = "#ifndef BW_TABLES_H\n#define BW_TABLES_H"
     return "\n".join([f"/* {_NOTICE} */", guard, "", *lines, "", "#endif", ""])
 

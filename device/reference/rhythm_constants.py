@@ -1,0 +1,79 @@
+"""The rhythm stage's numbers. Times count positions, of 1/600 s."""
+
+from beatwire.device.reference.constants import BLOCK_TICKS, POSITION_HZ, SIGNAL_RING
+
+# The signal is judged a frame at a time: 1.7 s, exactly what the filter's rings hold.
+FRAME_BLOCKS = SIGNAL_RING // BLOCK_TICKS
+FRAME_LENGTH = 4 * SIGNAL_RING
+BLOCK_LENGTH = 4 * BLOCK_TICKS
+VITALS_BLOCKS = 8
+# Beats wait for their frame's verdict; the refractory time lets no more arrive in one.
+QUEUE_SIZE = 12
+# The heart rate spans this many intervals, which evens out bigeminy and trigeminy.
+RATE_INTERVALS = 6
+LATEST_REPORT = POSITION_HZ * 5 // 2
+
+# A frame is quiet, or flat, when its envelope stays this many octaves below the beats'.
+QUIET_BITS = 3
+FLAT_BITS = 4
+# The envelope of a QRS is about 2**5 times its height.
+HEIGHT_BITS = 5
+# A frame that lacks this many blocks is not judged.
+BROKEN_BLOCKS = 4
+# So many active frames without a beat are noise, whatever they look like.
+IDLE_FRAMES = 3
+
+# Networks score in 1/16 of a logit. Evidence of DECISIVE settles any matter at once.
+TOP_SCORE = 127
+DECISIVE = 1000
+# What a broken frame counts towards `unreadable`.
+BROKEN_SCORE = 24
+# The summed evidence that starts and ends each kind that follows a rule; 0 is a user's limit.
+# Patterns and VT end after so many beats that do not fit. For `lead_off` a block counts 2 without
+# signal, 1 at a rail, and otherwise 2 against.
+RULE_THRESHOLDS = {
+    "bradycardia": (0, 0),
+    "tachycardia": (0, 0),
+    "asystole": (1, 1),
+    "bigeminy": (1, 6),
+    "trigeminy": (1, 6),
+    "vt": (0, 3),
+    "lead_off": (16, 16),
+}
+
+# Logarithms of sums and extremes over the frame, each against the sum of its slopes.
+RATIO_CUES = (
+    "steepest",
+    "long_slope",
+    "roughness",
+    "leak",
+    "envelope_top",
+    "envelope_dip",
+    "envelope_unrest",
+)
+COUNT_CUES = ("turns", "gentle", "calm", "reversals", "flutter_waves", "envelope_calm")
+CHANGE_CUES = ("size_change", "top_change")
+WAVE_CUES = (*RATIO_CUES, *COUNT_CUES, *CHANGE_CUES)
+# Running means of beat features: over every beat, and over those clear of V beats.
+QUALITY_FEATURES = ("own_mismatch", "contrast", "gate_score", "typical_qrs_distance")
+ATRIAL_FEATURES = (
+    "rr",
+    "rr_step",
+    "rr_surprise",
+    "p_correlation",
+    "p_correlation_to_last",
+    "typical_p_correlation",
+)
+BEAT_FEATURES = (*QUALITY_FEATURES, *ATRIAL_FEATURES)
+RHYTHM_CUES = (*WAVE_CUES, *BEAT_FEATURES, "rr_change", "idle")
+RATIO_CUE_COUNT = len(RATIO_CUES)
+WAVE_CUE_COUNT = len(WAVE_CUES)
+QUALITY_FEATURE_COUNT = len(QUALITY_FEATURES)
+BEAT_FEATURE_COUNT = len(BEAT_FEATURES)
+QUALITY_PACE = 2
+ATRIAL_PACE = 3
+LARGEST_RR_CHANGE = 32
+LARGEST_SIZE_CHANGE = 384
+
+# The kinds that a network judges.
+JUDGED_KINDS = ("vf", "unreadable", "af", "flutter")
