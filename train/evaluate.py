@@ -1,0 +1,179 @@
+"""Scores a model end to end from raw signals, or scores anyone's annotation files."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from beatwire.device import Episode, Model, load_model, run
+from beatwire.recordings import (
+    Annotations,
+    RecordingReader,
+    find_recordings,
+    open_recording,
+    read_annotations,
+)
+from beatwire.recordings.databases import recording_name
+from beatwire.recordings.source import StrPath
+from beatwire.train.matching import LEARNING_S, MATCH_WINDOW_S, Pairs, match_beats
+from beatwire.train.scoring import BeatScore
+
+log = logging.getLogger(__name__)
+
+JSON_VERSION = 1
+CLASS_NOTE = "The escape beats e and j count as N, as in the inter-patient papers."
+
+
+@dataclass(frozen=True)
+class AnnotationFiles:
+    """Someone's beats: `<record>.<extension>`, in `folder` or else beside each recording."""
+
+    extension: str
+    folder: StrPath | None = None
+
+    def read(self, recording: RecordingReader) -> Annotations:
+        """The marks for one recording, at its rate."""
+        source = recording.path if self.folder is None else Path(self.folder, recording.name)
+        if self.folder is not None:
+            wanted = Path(f"{source}.{self.extension}")
+            if not wanted.is_file() and not Path(f"{wanted}.csv").is_file():
+                raise ValueError(f"there is no {wanted} to score")
+        return read_annotations(source, self.extension, recording.fs).at_rate(recording.fs)
+
+
+@dataclass(frozen=True, eq=False)
+class RecordEvaluation:
+    """One record's truth beside what was found, both at the recording's rate.
+
+    `episodes` are the model's; an annotation file has its own, as rhythm marks in `test`.
+    """
+
+    name: str
+    path: Path
+    lead: str
+    start_s: float
+    seconds: float
+    reference: Annotations
+    test: Annotations
+    episodes: list[Episode] | None
+
+    @cached_property
+    def pairs(self) -> Pairs | None:
+        """Every matched, missed and false beat; None if the reference marks no beats at all."""
+        if not len(self.reference.beats()):
+            return None
+        return match_beats(self.reference, self.test, self.start_s, self.seconds)
+
+    @cached_property
+    def beats(self) -> BeatScore | None:
+        """The beat-by-beat score; None if the reference marks no beats at all."""
+        return None if self.pairs is None else BeatScore.from_pairs(self.pairs)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every figure, for JSON."""
+        beats = self.beats and self.beats.to_dict()
+        return {"name": self.name, "lead": self.lead, "seconds": self.seconds, "beats": beats}
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The scores of `subject` from `start_s` on. `too_short` names records that end before."""
+
+    subject: str
+    start_s: float
+    records: list[RecordEvaluation]
+    too_short: list[str]
+
+    @cached_property
+    def beats(self) -> BeatScore:
+        """The gross beat-by-beat score."""
+        return BeatScore.gross(record.beats for record in self.records if record.beats)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every figure, for JSON."""
+        return {
+            "version": JSON_VERSION,
+            "subject": self.subject,
+            "start_s": self.start_s,
+            "match_window_s": MATCH_WINDOW_S,
+            "note": CLASS_NOTE,
+            "gross": {"beats": self.beats.to_dict()},
+            "records": [record.to_dict() for record in self.records],
+            "too_short": self.too_short,
+        }
+
+
+def evaluate(
+    recordings: StrPath | Iterable[StrPath],
+    subject: Model | AnnotationFiles | None = None,
+    *,
+    start_s: float = LEARNING_S,
+    reference: str = "atr",
+    lead: str | None = None,
+    fs: float | None = None,
+    progress: Callable[[list[Path]], Iterable[Path]] = iter,
+) -> Evaluation:
+    """Score a model (by default `mlp`), or annotation files, as ANSI/AAMI EC57 does.
+
+    `recordings` are names for `find_recordings`, and `reference` is the extension of their true
+    annotations. A model sees each recording from its first sample, but only what lies after
+    `start_s` counts. `progress` may wrap the list of recordings, as `tqdm` does.
+    """
+    if not 0 <= start_s < math.inf:
+        raise ValueError(f"scoring cannot start at {start_s:g} s")
+    subject = subject or load_model()
+    paths = find_recordings(recordings)
+    if not paths:
+        raise ValueError("there is no recording to score")
+    stems = Counter(map(recording_name, paths))
+    stem, uses = stems.most_common(1)[0]
+    if uses > 1 and isinstance(subject, AnnotationFiles) and subject.folder is not None:
+        raise ValueError(f"{uses} recordings are named {stem}; score each against its own folder")
+    records = []
+    too_short = {}
+    for path in progress(paths):
+        recording = open_recording(path, lead, fs)
+        name = recording.name if stems[recording.name] == 1 else str(path)
+        truth = AnnotationFiles(reference).read(recording)
+        if recording.seconds <= start_s:
+            too_short[name] = recording.seconds
+            continue
+        found = _find(subject, recording, name)
+        records.append(
+            RecordEvaluation(name, path, recording.lead, start_s, recording.seconds, truth, *found)
+        )
+        if records[-1].pairs is None:
+            log.warning("%s: the reference marks no beats, so it has no beat scores", name)
+
+    problems = [
+        f"{name} lasts {seconds:.1f} s, but the first {start_s:g} s are left out for learning; "
+        "use --start 0 to score all of it"
+        for name, seconds in too_short.items()
+    ]
+    if not records:
+        raise ValueError(problems[0])
+    for problem in problems:
+        log.warning("%s", problem)
+    return Evaluation(_describe(subject), start_s, records, list(too_short))
+
+
+def _find(
+    subject: Model | AnnotationFiles, recording: RecordingReader, name: str
+) -> tuple[Annotations, list[Episode] | None]:
+    if isinstance(subject, AnnotationFiles):
+        return subject.read(recording), None
+    try:
+        results = run(recording.read().samples, recording.fs, subject)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from error
+    return Annotations(recording.fs, results.samples, results.labels), results.episodes
+
+
+def _describe(subject: Model | AnnotationFiles) -> str:
+    if isinstance(subject, AnnotationFiles):
+        return f"annotations {Path(subject.folder or '', f'*.{subject.extension}')}"
+    return f"{subject.kind} model {subject.hash:08x}"

@@ -1,0 +1,72 @@
+"""An evaluation as text for a terminal."""
+
+from collections.abc import Sequence
+
+from beatwire.device import LABELS
+from beatwire.train.evaluate import CLASS_NOTE, Evaluation
+from beatwire.train.matching import MATCH_WINDOW_S
+from beatwire.train.scoring import BeatScore
+
+_BEAT_HEADINGS = ("beats", "missed", "false", "QRS Se", "+P", "V", "Se", "+P", "S", "Se", "+P")
+
+
+def format_evaluation(evaluation: Evaluation) -> str:
+    """The method, a row for each record, and the gross figures."""
+    sections = (_method, _records, _confusion, _offsets)
+    return "\n\n".join(filter(None, (section(evaluation) for section in sections)))
+
+
+def table(rows: Sequence[Sequence[object]]) -> str:
+    """Aligned columns: names, then figures. A float has two decimals and None is a dash."""
+    cells = [[_cell(value) for value in row] for row in rows]
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    return "\n".join(
+        "  ".join([name.ljust(first), *map(str.rjust, rest, widths)]) for name, *rest in cells
+    )
+
+
+def _cell(value: object) -> str:
+    return "-" if value is None else f"{value:.2f}" if isinstance(value, float) else str(value)
+
+
+def _method(evaluation: Evaluation) -> str:
+    return (
+        f"Scores of {evaluation.subject}, from {evaluation.start_s:g} s on.\n"
+        f"Beats match within {MATCH_WINDOW_S * 1000:g} ms; VF is left out; Se and +P are in %.\n"
+        f"{CLASS_NOTE}"
+    )
+
+
+def _figures(score: BeatScore | None) -> list[object]:
+    if score is None:
+        return [None] * len(_BEAT_HEADINGS)
+    qrs = score.qrs
+    row: list[object] = [qrs.found + qrs.missed, qrs.missed, qrs.false]
+    row += [qrs.sensitivity, qrs.predictivity]
+    for counts in (score.of("V"), score.of("S")):
+        row += [counts.found + counts.missed, counts.sensitivity, counts.predictivity]
+    return row
+
+
+def _records(evaluation: Evaluation) -> str:
+    rows = [[record.name, *_figures(record.beats)] for record in evaluation.records]
+    return table([["record", *_BEAT_HEADINGS], *rows, ["gross", *_figures(evaluation.beats)]])
+
+
+def _confusion(evaluation: Evaluation) -> str:
+    *matrix, false = evaluation.beats.confusion.tolist()
+    rows: list[list[object]] = [["true \\ found", *LABELS, "missed", "Se", "+P"]]
+    for label, row in zip(LABELS, matrix, strict=True):
+        counts = evaluation.beats.of(label)
+        rows.append([label, *row, counts.sensitivity, counts.predictivity])
+    return table([*rows, ["false", *false[:-1], None, None, None]])
+
+
+def _offsets(evaluation: Evaluation) -> str:
+    score = evaluation.beats
+    if score.median_offset_ms is None:
+        return ""
+    return (
+        f"R marks: median offset {score.median_offset_ms:+.1f} ms, "
+        f"median distance {score.median_distance_ms:.1f} ms"
+    )
