@@ -102,7 +102,7 @@ def _annotate(
     beats: list[Beat], scenes: list[Scene], paced: bool, fs: float, count: int
 ) -> Annotations:
     marks = []
-    note = None
+    note = ""
     for time in sorted({0.0, *(time for s in scenes for time in (s.start_s, s.end_s))}):
         active = [scene.kind for scene in scenes if scene.start_s <= time < scene.end_s]
         active.sort(key=lambda kind: kind in _SIGNAL_KINDS)

@@ -118,7 +118,7 @@ def quantise_projection(
         shift = min(max(_shift_to_fill(largest * gain), 0), _LAST_SHIFT)
         factor = gain * 2**shift
         layer = _rounded(matrix * factor, exact * factor, inputs, shift, Activation.BYTE)
-        return np.mean((_outputs(layer, inputs) / gain - exact) ** 2), layer
+        return float(np.mean((_outputs(layer, inputs) / gain - exact) ** 2)), layer
 
     # A higher gain rounds more finely, and clips more outliers.
     trials = map(attempt, safe_gain * 2 ** np.arange(0, 3, 0.25))
