@@ -1,0 +1,85 @@
+"""A model with the source of a runtime, ready for a C or a MicroPython project."""
+
+from pathlib import Path
+
+import beatwire.device
+from beatwire.device import Model, run
+from beatwire.recordings.simulate import simulate
+
+DEVICE_FOLDER = Path(beatwire.device.__file__).parent
+_TEMPLATES = Path(__file__).parent / "templates"
+_BYTES_A_LINE = 16
+_EXAMPLE_HZ = 360
+
+
+def _read(folder: Path, *patterns: str) -> dict[str, bytes]:
+    paths = sorted(path for pattern in patterns for path in folder.glob(pattern))
+    if not paths:
+        raise FileNotFoundError(f"{folder} has no sources; reinstall beatwire")
+    return {path.name: path.read_bytes() for path in paths}
+
+
+def c_runtime() -> dict[str, bytes]:
+    """The C runtime's sources, by file name."""
+    return _read(DEVICE_FOLDER / "c", "*.c", "*.h")
+
+
+def c_model(model: Model) -> dict[str, bytes]:
+    """`model_data.c` and `model_data.h`: the model file, without its card, as an array."""
+    data = model.to_bytes(card=False)
+    banner = f"/* A beatwire {model.kind} model, for bw_model_load. Written by beatwire export. */"
+    header = f"""{banner}
+#ifndef BW_MODEL_DATA_H
+#define BW_MODEL_DATA_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {{
+#endif
+
+#define BW_MODEL_DATA_HASH 0x{model.hash:08x}u
+
+extern const uint8_t bw_model_data[{len(data)}];
+
+#ifdef __cplusplus
+}}
+#endif
+#endif
+"""
+    rows = "\n".join(
+        "    " + " ".join(f"0x{byte:02x}," for byte in data[at : at + _BYTES_A_LINE])
+        for at in range(0, len(data), _BYTES_A_LINE)
+    )
+    source = f"""{banner}
+#include "model_data.h"
+
+const uint8_t bw_model_data[{len(data)}] = {{
+{rows}
+}};
+"""
+    return {"model_data.h": header.encode(), "model_data.c": source.encode()}
+
+
+def _example_data(model: Model) -> dict[str, bytes]:
+    samples = simulate(30, _EXAMPLE_HZ, s_share=0.1, v_share=0.1).recording.samples
+    results = run(samples, _EXAMPLE_HZ, model)
+    beats = zip(results.samples.tolist(), results.labels.tolist(), strict=True)
+    rows = "".join(f"{sample / _EXAMPLE_HZ:.3f},{sample},{label}\n" for sample, label in beats)
+    return {
+        "example_ecg.txt": "".join(f"{sample}\n" for sample in samples.tolist()).encode(),
+        "example_beats.csv": f"time_s,sample,label\n{rows}".encode(),
+    }
+
+
+def c_files(model: Model) -> dict[str, bytes]:
+    """The runtime, the model, a CMake target, and an example with its input and output."""
+    templates = _read(_TEMPLATES, "example.c", "CMakeLists.txt", "README.md")
+    return c_runtime() | c_model(model) | templates | _example_data(model)
+
+
+def micropython_files(model: Model) -> dict[str, bytes]:
+    """The package `beatwire`. The model is a binary file: as source it would fill the heap."""
+    files = {"__init__.py": b""} | _read(DEVICE_FOLDER / "micropython", "*.py")
+    files["model.bwm"] = model.to_bytes(card=False)
+    return {f"beatwire/{name}": content for name, content in files.items()}

@@ -1,0 +1,29 @@
+"""`beatwire export`: a model in the forms that other tools and boards take."""
+
+import argparse
+from pathlib import Path
+
+from beatwire.host.commands.common import DONE, add_model_flag
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model_flag(parser)
+    parser.add_argument(
+        "--out",
+        required=True,
+        metavar="DIR",
+        help="the folder to write; an earlier export there is replaced, and other files stay",
+    )
+    parser.add_argument(
+        "--force", action="store_true", help="also overwrite your own or edited files in the way"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from beatwire.export.bundle import PARTS, export_model
+
+    model = export_model(args.model, args.out, force=args.force)
+    print(f"{model.kind} model {model.hash:08x}, {len(model.to_bytes(card=False))} bytes:")
+    for part in PARTS:
+        print(f"  {Path(args.out, part)}")
+    return DONE
