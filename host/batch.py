@@ -14,8 +14,9 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from beatwire.device import Limits, Model
+from beatwire.device.reference.results import sample_step
 from beatwire.host.analyze import analyze_recording, write_analysis
-from beatwire.recordings import find_recordings, open_recording
+from beatwire.recordings import RecordingReader, find_recordings, open_recording
 from beatwire.recordings.databases import recording_name
 
 
@@ -91,6 +92,13 @@ def _failure(source: str | Path, error: Exception) -> Outcome:
     return Outcome(str(source), named)
 
 
+def _check_rate(reader: RecordingReader) -> None:
+    try:
+        sample_step(reader.fs)
+    except ValueError as error:
+        raise ValueError(f"{error}; it was read as {reader.description}") from None
+
+
 def _analyze_file(
     path: Path,
     stem: str,
@@ -106,6 +114,7 @@ def _analyze_file(
     try:
         with _collecting_warnings(warnings):
             reader = open_recording(path, lead, fs)
+            _check_rate(reader)
             analysis = analyze_recording(reader, model, limits, progress)
         files = write_analysis(analysis, folder, stem)
     except Exception as error:

@@ -45,6 +45,8 @@ def _columns(array: Array) -> list[tuple[str, Array]]:
 class ArrayTable:
     """`load` gives the array anew for each block, so that a mapped file never stays in memory."""
 
+    is_numeric = True
+
     def __init__(
         self,
         path: Path,

@@ -13,7 +13,7 @@ DAY = 86400
 # An optional label ("ecg:"), the number with any marks and sign, and an optional unit.
 _NUMBER = re.compile(
     r"(?:>?(?P<label>[^\W\d][\w ]*?) ?[:=] ?)?(?P<before>[-+(]?) ?"
-    r"(?P<digits>(?:\d{1,3}(?:[ '.,]\d{3})+(?!\d)|\d+)(?:[.,]\d*)?|[.,]\d+)"
+    r"(?P<digits>(?:\d{1,3}(?:[ '.,]\d{3})+(?!\d)|\d+)(?:[.,]\d+|\.)?|[.,]\d+)"
     r"(?P<exponent>[eE][-+]?\d+)?(?P<after>[-)]?) ?(?P<unit>[^\W\d_]{0,10})"
 )
 _CLOCK = re.compile(

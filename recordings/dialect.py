@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -33,10 +34,14 @@ class Dialect:
             # Dates, labels and bracketed units belong to a neighbour.
             line = re.sub(r"(?<=\d[-/.]\d\d) (?=\d+:\d\d)|(?<=[-/.]\d{4}) (?=\d+:\d\d)", "T", line)
             cells = re.sub(r"(?<=[:=]) +| +(?=[(\[]\D)|^[#%] +", "", line).split()
-        elif '"' in line:
-            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         else:
             cells = line.split(self.separator)
+            if '"' in line:
+                reader = csv.reader(
+                    [line], delimiter=self.separator, skipinitialspace=True, strict=True
+                )
+                with suppress(csv.Error):
+                    cells = next(reader)
         return [tidy(cell) for cell in cells]
 
 
@@ -51,7 +56,7 @@ def _splits_into_columns(separator: str, lines: Sequence[str]) -> bool:
     rows = [Dialect(separator).split(line) for line in lines]
     values = [row for row in rows if any(row) and all(map(is_value, filter(None, row)))]
     pairs = [row for row in values if len(row) > 1 and row[1]]
-    if len(pairs) <= len(values) * 0.98:
+    if not pairs or sum(len(row) > 1 for row in values) <= len(values) * 0.98:
         return False
     firsts = [re.sub(r"\D", "", row[0]) or "0" for row in pairs]
     if "-0" in (row[0] for row in pairs):
@@ -67,7 +72,7 @@ def _splits_into_columns(separator: str, lines: Sequence[str]) -> bool:
     seconds = [int(re.sub(r"\D", "", row[1])[:15]) for row in pairs]
     jumps = sum(abs(after - before) for before, after in pairwise(seconds)) / len(seconds)
     spread = max(seconds) - min(seconds)
-    return spread <= 1 or jumps < spread / 5
+    return spread <= 1 or (spread > 9 and jumps < spread / 5)
 
 
 def detect_dialect(lines: Sequence[str]) -> Dialect:

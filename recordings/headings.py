@@ -33,6 +33,7 @@ _PERSONAL = re.compile(
     r"( ?(name|id|date))?\W*",
     re.IGNORECASE,
 )
+_UNIT_KEY = re.compile(r"(unit|einheit)\w*", re.IGNORECASE)
 _RATE_KEY = (
     r"sampl[a-z]*[ _-]?(?:rate|freq[a-z]*)|abtast[a-z]+|chantillonnage|muestreo"
     r"|(?<![a-z])(?:fs|sfreq|srate)|^\W*(?:rate|frequency)"
@@ -59,19 +60,19 @@ def is_counter_name(channel: Channel) -> bool:
     return bool(_COUNTER_WORD.search(channel.name.casefold())) and not is_time_name(channel)
 
 
-def _is_unit(text: str) -> bool:
+def is_unit(text: str) -> bool:
     return bool(millivolts_in(text) or seconds_in(text) or _OTHER_UNIT.fullmatch(text))
 
 
 def split_unit(heading: str) -> Channel:
     """`ecg [uV]`, `ECG (mV)`, `time_s`, `U in V` and `millis` as a name and a unit."""
     for match in re.finditer(r"[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]", heading):
-        if _is_unit(match[1]):
+        if is_unit(match[1]):
             name = (heading[: match.start()] + heading[match.end() :]).strip(" _")
             return Channel(name or heading, match[1])
     last = re.fullmatch(r"(.+?)(?: in |[ _/,.-]+|(?<=[a-z])(?=[A-Z]))([^\W\d_]+)", heading)
     # "Lead V" is a chest lead.
-    if last and _is_unit(last[2]) and not (last[2] in "Vv" and "lead" in last[1].lower()[-4:]):
+    if last and is_unit(last[2]) and not (last[2] in "Vv" and "lead" in last[1].lower()[-4:]):
         return Channel(last[1], last[2])
     return Channel(heading, heading if seconds_in(heading) else "")
 
@@ -102,13 +103,17 @@ def _json_names(lines: Sequence[str]) -> list[str]:
 def _is_heading_row(row: Sequence[str], width: int, used: Sequence[int]) -> bool:
     if not row or len(row) <= max(used) or any(row[width:]) or not any(row):
         return False
-    if _PERSONAL.fullmatch(row[0]) and 0 in used:
+    if (_PERSONAL.fullmatch(row[0]) and 0 in used) or _states_lead(*[*row, ""][:2]):
         return False
     cells = [row[column] for column in used]
+    if any(is_unit(cell) for cell in row) and any(map(_UNIT_KEY.fullmatch, row)):
+        return False
     if width == 1:
         # Anything longer above a lone column is a title or a banner.
         name = split_unit(cells[0]).name
         return len(name.split()) <= 2 and not re.search(r"[,:;=\t]", name) and not is_value(name)
+    if any(re.search(r"\d\d?[-./]\d\d?[-./]\d", cell) for cell in cells):
+        return False
     # Columns may be called 1, 2, 3.
     return not any(is_value(cell) and not re.fullmatch(r"\d\d?|\d\D+", cell) for cell in cells)
 
@@ -116,7 +121,7 @@ def _is_heading_row(row: Sequence[str], width: int, used: Sequence[int]) -> bool
 def _telling(row: Sequence[str], used: Sequence[int]) -> tuple[int, int]:
     """How much a row looks like the names: groups, titles and units say less."""
     names = [row[column] for column in used if not is_missing(row[column])]
-    channels = [split_unit(name) for name in names if not _is_unit(name.strip("()[]"))]
+    channels = [split_unit(name) for name in names if not is_unit(name.strip("()[]"))]
     known = sum(is_named_ecg(c) or is_time_name(c) or is_counter_name(c) for c in channels)
     return len({channel.name for channel in channels}), known
 
@@ -138,31 +143,37 @@ def read_channels(
     channels = [split_unit(name) for name in [*names, *[""] * width][:width]]
     for row in below:
         for column in used:
-            if _is_unit(unit := row[column].strip("()[]")):
+            if is_unit(unit := row[column].strip("()[]")):
                 channels[column] = Channel(channels[column].name, unit)
-    if width > 1:
-        return channels
-    return [Channel(_stated_lead(lines) or channels[0].name, channels[0].unit)]
+    if len(used) == 1 and (lead := _stated_lead(lines)):
+        channels[used[0]] = Channel(lead, channels[used[0]].unit)
+    return channels
 
 
 def _values(lines: Sequence[str]) -> Iterator[tuple[str, str]]:
     for line in lines:
         parts = [part for part in map(tidy, re.split(r"[,;:=\t]", line.lstrip("#% "))) if part]
-        if len(parts) == 2:
+        if len(parts) in (2, 3):
             yield parts[0], parts[1]
 
 
+def _states_lead(key: str, value: str) -> bool:
+    """Whether two cells are like `Lead,Lead I`, in either order."""
+    key, value = sorted((key, value), key=len)
+    return bool(key) and key in value and is_lead_name(value) and not is_named_ecg(Channel(key))
+
+
 def _stated_lead(lines: Sequence[str]) -> str:
-    """The value of a line such as `Lead,Lead I`."""
-    leads = (value for key, value in _values(lines) if key in value and is_lead_name(value))
-    return next(leads, "")
+    return next((max(pair, key=len) for pair in _values(lines) if _states_lead(*pair)), "")
 
 
 def stated_unit(lines: Sequence[str]) -> str:
-    """The value of a line such as `Unit,µV`, in any language."""
-    units = (value for key, value in _values(lines) if millivolts_in(value) and value != "V")
-    volts = (value for key, value in _values(lines) if re.match("unit|einheit", key.lower()))
-    return next(units, "") or next(filter(millivolts_in, volts), "")
+    """The value of a line such as `Unit,µV`, in any language. A bare V may be a chest lead."""
+    for pair in _values(lines):
+        for key, value in (pair, pair[::-1]):
+            if millivolts_in(value) and (value.upper() != "V" or _UNIT_KEY.fullmatch(key)):
+                return value
+    return ""
 
 
 def _figure(text: str, factor: float) -> float:

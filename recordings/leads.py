@@ -79,6 +79,8 @@ def select_lead(source: Source, lead: str | None) -> Signal:
     channels = source.channels
     keys = [_key(channel.name) for channel in channels]
     if lead is None:
+        if "ii" not in keys and {"r", "l", "f"} <= set(keys):
+            return select_lead(source, "II")
         candidates = ecg_channels(channels)
         if not is_named_ecg(channels[candidates[0]]):
             return source.signal(source.choose_unnamed(candidates))

@@ -23,7 +23,7 @@ from beatwire.recordings.source import (
     millivolts_in,
 )
 from beatwire.recordings.table_source import TableSource
-from beatwire.recordings.text_table import TextTable
+from beatwire.recordings.text_table import LONG_HEAD_ROWS, TextTable
 from beatwire.recordings.wfdb_source import WfdbSource
 
 
@@ -98,7 +98,8 @@ def _open_source(path: Path, fs: float | None) -> Source:
         return EdfSource(path, fs)
     if path.suffix.lower() in (".npy", ".npz") or start.startswith(b"\x93NUMPY"):
         return TableSource(load_array_table(path), fs)
-    return TableSource(TextTable(path), fs)
+    table = TableSource(TextTable(path), fs)
+    return TableSource(TextTable(path, LONG_HEAD_ROWS), fs) if table.starts_empty else table
 
 
 def open_recording(

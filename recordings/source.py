@@ -72,7 +72,9 @@ class Source(Protocol):
 
 def millivolts_in(unit: str) -> float | None:
     """How many mV one `unit` is, or None if it is no voltage."""
-    short = unit.strip().casefold().replace("\N{GREEK SMALL LETTER MU}", "u").removesuffix("s")
+    short = (
+        unit.replace(" ", "").casefold().replace("\N{GREEK SMALL LETTER MU}", "u").removesuffix("s")
+    )
     for word, letter in (("micro", "u"), ("mikro", "u"), ("milli", "m"), ("volt", "v")):
         short = short.replace(word, letter)
     return _MILLIVOLTS.get(short)

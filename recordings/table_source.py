@@ -10,10 +10,11 @@ from typing import Protocol
 import numpy as np
 
 from beatwire.recordings.clocks import Clock, find_clocks, unit_name, with_unit
-from beatwire.recordings.headings import is_time_name
+from beatwire.recordings.headings import is_counter_name, is_time_name
 from beatwire.recordings.leads import is_lead_name, is_named_ecg, is_other_signal, listing
 from beatwire.recordings.recording import RecordingError
 from beatwire.recordings.source import (
+    USUAL_RATES,
     Channel,
     Signal,
     Values,
@@ -32,12 +33,16 @@ _FEWEST_LEVELS = 8
 
 
 class Table(Protocol):
-    """Columns of numbers. `rates` and `unit` are what its header states."""
+    """Columns of numbers. `rates` and `unit` are what its header states.
+
+    `is_numeric` promises that a column is one of numbers even if its `head` has none.
+    """
 
     path: Path
     columns: list[Channel]
     clock_columns: set[int]
     head: Values
+    is_numeric: bool
     rates: set[float]
     unit: str
     notes: tuple[str, ...]
@@ -46,6 +51,14 @@ class Table(Protocol):
 
     def column(self, index: int) -> tuple[int, Callable[[int, int], Values]] | None:
         """A column's length and a way to read any part of it, if that takes no parsing."""
+
+
+def _is_waveform(values: Values) -> bool:
+    """A switch has few levels, and in noise a value says nothing of the next."""
+    if len(np.unique(values)) < _FEWEST_LEVELS:
+        return False
+    scaled = values / np.abs(values).max()
+    return bool(np.var(np.diff(scaled)) < 1.7 * np.var(scaled))
 
 
 class TableSource:
@@ -58,9 +71,17 @@ class TableSource:
         self.channels = []
         for n, column in enumerate(table.columns):
             is_time = is_time_name(column) and not is_named_ecg(column)
-            is_signal = n not in others and not is_time and bool(len(self._values(n)))
+            has_values = table.is_numeric or bool(len(self._values(n)))
+            is_signal = n not in others and not is_time and has_values
             unit = column.unit or table.unit
             self.channels.append(Channel(column.name or f"column {n + 1}", unit, is_signal))
+
+    @property
+    def starts_empty(self) -> bool:
+        """Whether the first rows lack the samples, as when the electrodes are not yet on."""
+        pairs = zip(self._table.columns, self.channels, strict=True)
+        is_lacking = any(is_named_ecg(column) and not used.is_signal for column, used in pairs)
+        return is_lacking or not any(channel.is_signal for channel in self.channels)
 
     def _values(self, column: int) -> Values:
         values: Values = self._table.head[:, column]
@@ -75,7 +96,7 @@ class TableSource:
                 raise RecordingError(
                     f"its column {column.name} starts without numbers; to use another, give --lead"
                 )
-        moving = [n for n in candidates if len(np.unique(self._values(n))) >= _FEWEST_LEVELS]
+        moving = [n for n in candidates if _is_waveform(self._values(n))]
         volts = [n for n in moving if millivolts_in(self.channels[n].unit)]
         best = volts or moving or candidates
         if len(best) > 1:
@@ -105,7 +126,14 @@ class TableSource:
                 if clock and clock.is_counter:
                     hint = f" ({self.channels[clock.column].name} only counts the samples)"
                 raise RecordingError(f"it gives no sampling rate{hint}; give it with --fs")
-            return clock and replace(clock, seconds=1 / (clock.period * rate)), rate
+            if clock is None or clock.unevenness > 0.1:
+                return None, rate
+            return replace(clock, seconds=1 / (clock.period * rate)), rate
+        if clock.rate > 20 * USUAL_RATES[1]:
+            raise RecordingError(
+                f"{self.channels[clock.column].name} steps by {clock.period:.3g} {unit_name(clock)}"
+                f", which is {clock.rate:.0f} Hz; check its unit, or leave out thousands marks"
+            )
         # The first rows give only a rough rate.
         if stated is not None and not rates_agree(stated, clock.rate, 0.05):
             if asked is None:
@@ -165,16 +193,20 @@ class TableSource:
             length, read, rate = line.length, line.read, line.fs
             if is_timed:
                 settle_rate(rate, self._asked_fs)
-                notes.append(f"timed by {self.channels[clock.column].name} in {unit_name(clock)}")
+                notes.append(f"timed by {self._shown(clock.column)} in {unit_name(clock)}")
                 notes += ["stamps in bursts"] * line.has_bursts + ["resampled"] * line.is_resampled
         if not is_timed:
             notes.append("rate from the header" if self._table.rates else "rate from --fs")
         assert rate is not None
         size = millivolts_in(channel.unit)
-        return Signal(self._name(channel), rate, length, read, size and 1 / size, notes=(*notes,))
+        return Signal(self._shown(index), rate, length, read, size and 1 / size, notes=(*notes,))
 
-    def _name(self, channel: Channel) -> str:
-        """The line above a lone column may be a title with a person's name, so it is not shown."""
-        if len(self.channels) > 1 or is_lead_name(channel.name):
-            return channel.name
-        return "column 1" if is_other_signal(channel) else "ECG"
+    def _shown(self, column: int) -> str:
+        """A line above the samples may be a person's name; only clear headings are repeated."""
+        channel = self.channels[column]
+        if len(self.channels) == 1 and not is_lead_name(channel.name):
+            return "column 1" if is_other_signal(channel) else "ECG"
+        is_clear = any(
+            is_named_ecg(c) or is_time_name(c) or is_counter_name(c) for c in self._table.columns
+        )
+        return channel.name if is_clear else f"column {column + 1}"

@@ -40,7 +40,9 @@ def detect_encoding(path: Path) -> str:
         raise RecordingError(
             "it is not text, EDF or NumPy, and has no WFDB header (.hea) beside it"
         )
-    return encoding or ("Windows-1252" if "\N{REPLACEMENT CHARACTER}" in text else "UTF-8")
+    # Text in a code page is almost never valid UTF-8, even in part.
+    is_legacy = not text.isascii() and text.replace("\N{REPLACEMENT CHARACTER}", "").isascii()
+    return encoding or ("Windows-1252" if is_legacy else "UTF-8")
 
 
 def line_blocks(path: Path, encoding: str) -> Iterator[tuple[list[str], bool]]:

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,7 @@ from beatwire.recordings.cells import (
     learn_number_format,
 )
 from beatwire.recordings.dialect import SEPARATORS, detect_dialect
-from beatwire.recordings.headings import read_channels, stated_rates, stated_unit
+from beatwire.recordings.headings import is_unit, read_channels, stated_rates, stated_unit
 from beatwire.recordings.recording import RecordingError
 from beatwire.recordings.source import MAX_HEADER_BYTES, Channel, Values, check_channel_count
 from beatwire.recordings.text_file import detect_encoding, line_blocks
@@ -28,9 +28,12 @@ from beatwire.recordings.text_file import detect_encoding, line_blocks
 log = logging.getLogger(__name__)
 
 HEAD_ROWS = 3000
-HEAD_CHARACTERS = 2**19
+# For files whose first seconds hold times, but no ECG.
+LONG_HEAD_ROWS = 100_000
+HEAD_CHARACTERS_A_ROW = 170
 # Fewer blank lines than this are layout; as many or more are empty cells.
 BLANK_RUN = 3
+LONGEST_FOOTER = 10
 # Past this share of garbled numbers, the spelling has been misunderstood.
 MOST_GARBLED = 0.02
 _DIGIT = re.compile(r"\d")
@@ -50,7 +53,7 @@ class _Tally:
         self.count, self.line = self.count + 1, self.line or line
 
 
-def _head_lines(path: Path, encoding: str) -> list[str]:
+def _head_lines(path: Path, encoding: str, rows: int) -> list[str]:
     lines: list[str] = []
     with_digits = digit_characters = characters = 0
     for line in chain.from_iterable(block for block, _ in line_blocks(path, encoding)):
@@ -59,7 +62,7 @@ def _head_lines(path: Path, encoding: str) -> list[str]:
         if _DIGIT.search(line):
             with_digits += 1
             digit_characters += len(line)
-        if with_digits == HEAD_ROWS or digit_characters > HEAD_CHARACTERS:
+        if with_digits == rows or digit_characters > rows * HEAD_CHARACTERS_A_ROW:
             break
         if characters > MAX_HEADER_BYTES // 4:
             break
@@ -71,10 +74,12 @@ def _head_lines(path: Path, encoding: str) -> list[str]:
 class TextTable:
     """`head` holds the first rows, with NaN wherever a cell is no number."""
 
-    def __init__(self, path: Path) -> None:
+    is_numeric = False
+
+    def __init__(self, path: Path, head_rows: int = HEAD_ROWS) -> None:
         self.path = path
         self._encoding = detect_encoding(path)
-        lines = _head_lines(path, self._encoding)
+        lines = _head_lines(path, self._encoding, head_rows)
         self._dialect = detect_dialect(lines)
         rows = [self._dialect.split(line) for line in lines]
         self._learn_formats(rows)
@@ -82,6 +87,7 @@ class TextTable:
         above = lines[max(0, first - 1000) : first]
         channels = read_channels(above, rows[first - len(above) : first], self._width, self._used)
         self.columns = [self._described(n, channel) for n, channel in enumerate(channels)]
+        self._refuse_split_decimals(rows[first:])
         self.rates = stated_rates(above)
         self.unit = stated_unit(above)
         self.clock_columns = {n for n, form in self._formats.items() if form is None}
@@ -117,6 +123,18 @@ class TextTable:
         if not self._used:
             raise RecordingError("it holds no samples: no column is mostly numbers")
 
+    def _refuse_split_decimals(self, rows: Sequence[Sequence[str]]) -> None:
+        """`-0,025` in a table of commas reads as two columns, each a believable signal."""
+        for column in self._used[1:]:
+            pairs = ((_cell(row, column - 1), _cell(row, column)) for row in rows)
+            if not self.columns[column].name and any(
+                re.fullmatch(r"-\d+ 0\d+", " ".join(pair)) for pair in pairs
+            ):
+                raise RecordingError(
+                    f"its numbers are cut in two at their decimal commas (columns {column} and "
+                    f"{column + 1}); save it with semicolons between the columns, or decimal points"
+                )
+
     def _parser(self, column: int) -> Parser:
         return self._formats[column] or ClockFormat()
 
@@ -135,7 +153,7 @@ class TextTable:
         if first < 0:
             raise RecordingError("it holds no samples: no line is a whole row of numbers")
         # Marks such as "!" before the first number are samples too; a ruled line is not.
-        while first and any(rows[first - 1]) and all(map(is_missing, rows[first - 1])):
+        while first and self._is_filled(lines[first - 1]) and all(map(is_missing, rows[first - 1])):
             if re.search(r"^#[^A-Z]|([^\w\s,;])\1\1", lines[first - 1]):
                 break
             first -= 1
@@ -143,7 +161,9 @@ class TextTable:
 
     def _described(self, column: int, channel: Channel) -> Channel:
         form = self._formats.get(column) or NumberFormat()
-        return Channel(form.label or channel.name, form.unit or channel.unit)
+        return Channel(
+            form.label or channel.name, form.unit if is_unit(form.unit) else channel.unit
+        )
 
     def _without_footer(self, lines: list[str], line_number: int) -> list[str]:
         """The last block, less a line that was cut short, totals and blank rows."""
@@ -158,13 +178,16 @@ class TextTable:
                 log.warning("%s: the last line (%d) is cut short, and left out", self.path, last)
             else:
                 lines.append(unfinished)
-        while lines:
-            row = self._dialect.split(lines[-1])
-            is_mark = all(map(is_missing, row)) and not lines[-1].startswith("```")
-            if any(row) and (is_mark or self._is_sample_row(row)):
-                break
-            lines.pop()
-        return lines
+        filled = (n for n in reversed(range(len(lines))) if self._is_filled(lines[n]))
+        last = list(islice(filled, LONGEST_FOOTER + 1))
+        for n in last:
+            row = self._dialect.split(lines[n])
+            if self._is_sample_row(row) or (all(map(is_missing, row)) and "```" not in lines[n]):
+                return lines[: n + 1]
+        return lines if len(last) > LONGEST_FOOTER else []
+
+    def _is_filled(self, line: str) -> bool:
+        return _is_filled(line, self._dialect.split(line))
 
     def _read_plain(self, lines: list[str], parsers: dict[int, Parser]) -> Values | None:
         """Plain rows at the speed of NumPy; None if any line needs a closer look."""
@@ -222,6 +245,11 @@ def _cell(row: Sequence[str], column: int) -> str:
     return row[column] if column < len(row) else ""
 
 
+def _is_filled(line: str, row: Sequence[str]) -> bool:
+    """A lone pair of quotes is how programs write an empty cell in a table of one column."""
+    return any(row) or line.strip() == '""'
+
+
 def _strict(parse: Parser) -> Parser:
     def parse_or_raise(cell: str) -> float:
         if math.isnan(value := parse(cell)):
@@ -251,7 +279,7 @@ class _CarefulReader:
         rows: list[list[float]] = []
         for number, line in enumerate(lines, first_line):
             row = self._split(line)
-            if not any(row) and '"' not in line:
+            if not _is_filled(line, row):
                 self.blanks += 1
                 continue
             if self.blanks >= BLANK_RUN:

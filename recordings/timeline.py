@@ -21,6 +21,7 @@ LONGEST_JUMP_DAYS = 10
 DISORDER_SECONDS = 0.5
 CATCH_UP_SECONDS = 3
 BURST_JITTER_SECONDS = 0.025
+BURST_JUMP_SECONDS = 0.1
 
 
 def _burst_ends(stamps: Values) -> NDArray[np.intp]:
@@ -74,7 +75,7 @@ class Timeline:
         if self.has_bursts:
             burst = float(np.median(np.diff(first)[ends]))
             self._spread_bursts(period)
-            self._jump = max(self._jump, min(3 * burst, 0.25))
+            self._jump = max(self._jump, min(3 * burst, BURST_JUMP_SECONDS))
             self._tolerance = max(self._tolerance, min(burst, BURST_JITTER_SECONDS))
         self.fs = rate if rate and is_counter else self._measure_rate(rate)
         self.is_resampled = False
