@@ -40,9 +40,11 @@ def _find_labels(source: StrPath, extension: str) -> tuple[Path, Path | None]:
     """The file of labels, and the recording that they belong to, if it is there."""
     for given in (Path(source), data_folder() / source):
         if given.is_file() and not is_wfdb(given):
-            own = next((e for e in (*LABEL_ENDINGS, ".beats.csv") if given.name.endswith(e)), None)
+            own = next(
+                (e for e in (*LABEL_ENDINGS, ".beats.csv") if given.name.lower().endswith(e)), None
+            )
             if own or given.suffix == f".{extension}":
-                stem = given.with_name(given.name.removesuffix(own or given.suffix))
+                stem = given.with_name(given.name[: -len(own or given.suffix)])
                 return given, _recording_at(stem)
     try:
         recording = locate(source)
@@ -124,7 +126,7 @@ def read_annotations(
     """
     path, recording = _find_labels(source, extension)
     with naming(path):
-        return (_from_table if path.suffix == ".csv" else _from_wfdb)(path, recording, fs)
+        return (_from_table if path.suffix.lower() == ".csv" else _from_wfdb)(path, recording, fs)
 
 
 def _mark(code: int, step: int, note: str) -> bytes:

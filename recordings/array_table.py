@@ -1,11 +1,11 @@
 """NumPy arrays as tables: one lead, or one a column or row, with or without times."""
 
-import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
+from zipfile import BadZipFile, ZipFile, is_zipfile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from beatwire.recordings.source import Channel, Values, check_channel_count
 MAX_NPZ_BYTES = 2**30
 _HEAD_ROWS = 3000
 _BLOCK_BYTES = 2**23
+_DAMAGE = (ValueError, EOFError, MemoryError, SyntaxError, TokenError, BadZipFile, zlib.error)
 
 Array = NDArray[Any]
 
@@ -101,7 +102,7 @@ class ArrayTable:
 
 
 def _load_npz(path: Path) -> ArrayTable:
-    with zipfile.ZipFile(path) as archive:
+    with ZipFile(path) as archive:
         if (size := sum(member.file_size for member in archive.infolist())) > MAX_NPZ_BYTES:
             raise RecordingError(
                 f"it unpacks to {size} bytes; past {MAX_NPZ_BYTES}, save the ECG as .npy"
@@ -119,10 +120,10 @@ def _load_npz(path: Path) -> ArrayTable:
 def load_array_table(path: Path) -> ArrayTable:
     """An `.npy` or `.npz` file. Pickled objects are refused."""
     try:
-        if zipfile.is_zipfile(path) and path.suffix.lower() == ".npz":
+        if is_zipfile(path) and path.suffix.lower() == ".npz":
             return _load_npz(path)
         return ArrayTable(path, lambda: np.lib.format.open_memmap(path, "r"))
     except RecordingError:
         raise
-    except (ValueError, EOFError, MemoryError, TokenError, zipfile.BadZipFile, zlib.error) as error:
+    except _DAMAGE as error:
         raise RecordingError(f"it is cut short, or no array of numbers ({error})") from error

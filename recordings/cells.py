@@ -17,7 +17,7 @@ _NUMBER = re.compile(
     r"(?P<exponent>[eE][-+]?\d+)?(?P<after>[-)]?) ?(?P<unit>[^\W\d_]{0,10})"
 )
 _CLOCK = re.compile(
-    r"\[?(?:(?P<date>\S.{4,30}?)[T _])??(?:(?P<hours>\d+):)?(?P<minutes>\d+):"
+    r"\[?(?:(?P<date>\S.{4,30}?)[T _])??(?:(?P<hours>\d{1,6}):)?(?P<minutes>\d{1,6}):"
     r"(?P<seconds>\d\d(?:[.,]\d+|:\d{3})?) ?(?P<half>[AP]M)?"
     r" ?(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?(?: (?P<late_date>[\d/]{8,10}))?\]?",
     re.IGNORECASE,

@@ -1,7 +1,7 @@
 """Finds the column that tells the time, and what one of its units is."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,7 +51,7 @@ def _counter(column: int, channel: Channel, values: Values) -> Clock | None:
 
 def _clock(column: int, channel: Channel, values: Values, is_time_of_day: bool) -> Clock | None:
     is_named = is_time_of_day or is_time_name(channel)
-    if len(values) < 3 or (is_named_ecg(channel) and not is_named):
+    if len(values) < 3 or (is_named_ecg(channel) and not (is_named or is_counter_name(channel))):
         return None
     steps = np.diff(values)
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
@@ -79,12 +79,11 @@ def _clock(column: int, channel: Channel, values: Values, is_time_of_day: bool) 
 
 
 def find_clocks(
-    channels: Sequence[Channel], head: Values, times_of_day: Collection[int]
+    channels: Sequence[Channel], heads: Iterable[Values], times_of_day: Collection[int]
 ) -> list[Clock]:
     """Every column that tells the time or counts the rows, the most telling first."""
     clocks = []
-    for column, channel in enumerate(channels):
-        values = head[:, column][np.isfinite(head[:, column])]
+    for column, (channel, values) in enumerate(zip(channels, heads, strict=True)):
         if clock := _clock(column, channel, values, column in times_of_day):
             clocks.append(clock)
 
@@ -109,5 +108,5 @@ def with_unit(clock: Clock) -> Clock:
 
 
 def unit_name(clock: Clock) -> str:
-    names = (name for name, s in _UNITS.items() if math.isclose(s, clock.seconds or 0))
-    return next(names, f"units of {clock.seconds:.3g} s")
+    units = _UNITS | {"min": 60, "h": 3600}
+    return next(name for name, s in units.items() if math.isclose(s, clock.seconds or 0))

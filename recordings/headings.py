@@ -101,7 +101,9 @@ def _json_names(lines: Sequence[str]) -> list[str]:
 
 
 def _is_heading_row(row: Sequence[str], width: int, used: Sequence[int]) -> bool:
-    if not row or len(row) <= max(used) or any(row[width:]) or not any(row):
+    if len(row) <= max(used) or not any(row):
+        return False
+    if any(row[width:]) and (width == 1 or not _telling(row, used)[1]):
         return False
     if (_PERSONAL.fullmatch(row[0]) and 0 in used) or _states_lead(*[*row, ""][:2]):
         return False

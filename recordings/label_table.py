@@ -49,6 +49,13 @@ def _is_entry(row: Sequence[str]) -> bool:
     return any(map(is_value, row)) and any(map(_is_label, row))
 
 
+def _is_like(row: Sequence[str], entry: Sequence[str]) -> bool:
+    pairs = list(zip(row, entry, strict=False))
+    return len(row) == len(entry) and any(
+        all(map(test, pair)) for pair in pairs for test in (is_value, _is_label)
+    )
+
+
 def _symbols(cells: Sequence[str], line_numbers: Sequence[int]) -> list[str]:
     # WFDB's s, f and n mean other things than S, F and N, so case is ignored only if all is lower.
     if all(cell in ("n", "s", "v", "f", "q") for cell in cells):
@@ -63,7 +70,7 @@ def _symbols(cells: Sequence[str], line_numbers: Sequence[int]) -> list[str]:
 
 
 def _positions(cells: Sequence[str], column: Channel) -> tuple[Values, bool]:
-    if is_clock(cells[0]):
+    if any(map(is_clock, cells[:9])):
         return np.array(list(map(ClockFormat(), cells))), False
     form = learn_number_format(cells)
     assert form is not None
@@ -92,14 +99,15 @@ def read_label_table(path: Path) -> LabelTable:
         map(Dialect, "\t;|, "), key=lambda d: sum(_is_entry(d.split(line)) for line in lines[:500])
     )
     rows = [(n, row) for n, line in enumerate(lines, 1) if any(row := dialect.split(line))]
+    rows = [(number, row) for number, row in rows if not row[0].startswith("```")]
     first = next((at for at, (_, row) in enumerate(rows) if _is_entry(row)), None)
     if first is None:
-        if any(is_value(cell) for _, row in rows for cell in row):
+        if not rows or any(re.search(r"\d", line) for line in lines):
             raise RecordingError("no row holds both a time and a label such as N, S or V")
         return LabelTable(np.empty(0), False, [], [])
     example = rows[first][1]
-    # Rows of the same form just above are entries too, with labels that will be refused.
-    while first and list(map(is_value, rows[first - 1][1])) == list(map(is_value, example)):
+    # Entries above this one have a bad time or label; they are refused, not taken for titles.
+    while first and _is_like(rows[first - 1][1], example):
         first -= 1
     above = (row for _, row in reversed(rows[:first]) if len(row) >= len(example))
     header = next((row for row in above if any(map(_LABEL_NAME.search, row))), None)

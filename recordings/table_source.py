@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 _LEAD_OFF = re.compile(r"lo[ _]?([-+]|[pnm12]|plus|minus|pos|neg)?|leads?.?off.*", re.IGNORECASE)
 # Switches and flags take fewer values than this.
 _FEWEST_LEVELS = 8
+# Instruments write 9.9e37 and the like for a value out of range.
+_LARGEST = 1e30
 
 
 class Table(Protocol):
@@ -65,9 +67,15 @@ class TableSource:
     def __init__(self, table: Table, fs: float | None) -> None:
         self._table = table
         self._asked_fs = fs
-        self._clocks = find_clocks(table.columns, table.head, table.clock_columns)
+        self._clocks = find_clocks(
+            table.columns, map(self._values, range(len(table.columns))), table.clock_columns
+        )
         self._flags = [n for n, column in enumerate(table.columns) if self._is_flag(n, column)]
         others = {*(clock.column for clock in self._clocks), *table.clock_columns, *self._flags}
+        named = [n for n, column in enumerate(table.columns) if is_named_ecg(column)]
+        switches = {n for n in named if np.isin(self._values(n), (0, 1)).all()}
+        if set(named) - switches - others:
+            others |= {n for n in switches if not is_lead_name(table.columns[n].name)}
         self.channels = []
         for n, column in enumerate(table.columns):
             is_time = is_time_name(column) and not is_named_ecg(column)
@@ -85,7 +93,7 @@ class TableSource:
 
     def _values(self, column: int) -> Values:
         values: Values = self._table.head[:, column]
-        return values[np.isfinite(values)]
+        return values[np.abs(values) < _LARGEST]
 
     def _is_flag(self, index: int, column: Channel) -> bool:
         return bool(_LEAD_OFF.fullmatch(column.name)) and bool(len(self._values(index)))
@@ -155,8 +163,9 @@ class TableSource:
         unstamped = 0
         last = np.nan
         for block in self._table.blocks(columns):
+            block = np.where(np.abs(block) < _LARGEST, block, np.nan)
             is_off = (block[:, 1 : 1 + len(self._flags)] > 0).any(axis=1)
-            samples = np.where(is_off | np.isinf(block[:, 0]), np.nan, block[:, 0])
+            samples = np.where(is_off, np.nan, block[:, 0])
             if clock and len(block):
                 times = block[:, -1]
                 if is_sparse:

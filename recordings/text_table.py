@@ -4,8 +4,7 @@ import logging
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
@@ -24,6 +23,7 @@ from beatwire.recordings.headings import is_unit, read_channels, stated_rates, s
 from beatwire.recordings.recording import RecordingError
 from beatwire.recordings.source import MAX_HEADER_BYTES, Channel, Values, check_channel_count
 from beatwire.recordings.text_file import detect_encoding, line_blocks
+from beatwire.recordings.text_rows import Parser, RowReader, cell_at, is_filled
 
 log = logging.getLogger(__name__)
 
@@ -31,26 +31,8 @@ HEAD_ROWS = 3000
 # For files whose first seconds hold times, but no ECG.
 LONG_HEAD_ROWS = 100_000
 HEAD_CHARACTERS_A_ROW = 170
-# Fewer blank lines than this are layout; as many or more are empty cells.
-BLANK_RUN = 3
 LONGEST_FOOTER = 10
-# Past this share of garbled numbers, the spelling has been misunderstood.
-MOST_GARBLED = 0.02
 _DIGIT = re.compile(r"\d")
-_WORD = re.compile(r"[^\W\d_]{3}")
-
-Parser = Callable[[str], float]
-
-
-@dataclass
-class _Tally:
-    """How often something was met, and on which line first."""
-
-    count: int = 0
-    line: int = 0
-
-    def add(self, line: int) -> None:
-        self.count, self.line = self.count + 1, self.line or line
 
 
 def _head_lines(path: Path, encoding: str, rows: int) -> list[str]:
@@ -88,13 +70,15 @@ class TextTable:
         channels = read_channels(above, rows[first - len(above) : first], self._width, self._used)
         self.columns = [self._described(n, channel) for n, channel in enumerate(channels)]
         self._refuse_split_decimals(rows[first:])
+        # Rows may leave out the last columns of the heading.
+        self._widest = max(self._width, len(rows[first - 1]) if first else 0)
         self.rates = stated_rates(above)
         self.unit = stated_unit(above)
         self.clock_columns = {n for n, form in self._formats.items() if form is None}
         self.head = np.full((len(rows) - first, self._width), np.nan)
         for column in self._used:
             parse = self._parser(column)
-            self.head[:, column] = [parse(_cell(row, column)) for row in rows[first:]]
+            self.head[:, column] = [parse(cell_at(row, column)) for row in rows[first:]]
         self.head = self.head[np.isfinite(self.head).any(axis=1)]
         has_comma = any(form and form.decimal == "," for form in self._formats.values())
         self.notes: tuple[str, ...] = (
@@ -114,7 +98,7 @@ class TextTable:
         self._width = Counter(map(len, late)).most_common(1)[0][0]
         self._formats: dict[int, NumberFormat | None] = {}
         for column in range(self._width):
-            cells = [cell for row in valued if not is_missing(cell := _cell(row, column))]
+            cells = [cell for row in valued if not is_missing(cell := cell_at(row, column))]
             if not cells or sum(map(is_value, cells)) <= len(cells) / 2:
                 continue
             is_times = sum(map(is_clock, cells)) > len(cells) / 2
@@ -126,7 +110,7 @@ class TextTable:
     def _refuse_split_decimals(self, rows: Sequence[Sequence[str]]) -> None:
         """`-0,025` in a table of commas reads as two columns, each a believable signal."""
         for column in self._used[1:]:
-            pairs = ((_cell(row, column - 1), _cell(row, column)) for row in rows)
+            pairs = ((cell_at(row, column - 1), cell_at(row, column)) for row in rows)
             if not self.columns[column].name and any(
                 re.fullmatch(r"-\d+ 0\d+", " ".join(pair)) for pair in pairs
             ):
@@ -139,7 +123,7 @@ class TextTable:
         return self._formats[column] or ClockFormat()
 
     def _is_sample_row(self, row: Sequence[str]) -> bool:
-        cells = [(column, _cell(row, column)) for column in self._used]
+        cells = [(column, cell_at(row, column)) for column in self._used]
         present = [(column, cell) for column, cell in cells if not is_missing(cell)]
         return bool(present) and not any(math.isnan(self._parser(n)(cell)) for n, cell in present)
 
@@ -179,15 +163,15 @@ class TextTable:
             else:
                 lines.append(unfinished)
         filled = (n for n in reversed(range(len(lines))) if self._is_filled(lines[n]))
-        last = list(islice(filled, LONGEST_FOOTER + 1))
-        for n in last:
+        ending = list(islice(filled, LONGEST_FOOTER + 1))
+        for n in ending:
             row = self._dialect.split(lines[n])
             if self._is_sample_row(row) or (all(map(is_missing, row)) and "```" not in lines[n]):
                 return lines[: n + 1]
-        return lines if len(last) > LONGEST_FOOTER else []
+        return lines if len(ending) > LONGEST_FOOTER else []
 
     def _is_filled(self, line: str) -> bool:
-        return _is_filled(line, self._dialect.split(line))
+        return is_filled(line, self._dialect.split(line))
 
     def _read_plain(self, lines: list[str], parsers: dict[int, Parser]) -> Values | None:
         """Plain rows at the speed of NumPy; None if any line needs a closer look."""
@@ -225,7 +209,7 @@ class TextTable:
     def blocks(self, columns: Sequence[int]) -> Iterator[Values]:
         """Some columns of every row, with NaN in the place of each missing sample."""
         parsers = {column: self._parser(column) for column in columns}
-        careful = _CarefulReader(self._dialect.split, parsers, self._width)
+        careful = RowReader(self._dialect, parsers, self._widest)
         line_number = 1
         rows = 0
         for lines, is_last in line_blocks(self.path, self._encoding):
@@ -241,15 +225,6 @@ class TextTable:
         careful.report(self.path, rows)
 
 
-def _cell(row: Sequence[str], column: int) -> str:
-    return row[column] if column < len(row) else ""
-
-
-def _is_filled(line: str, row: Sequence[str]) -> bool:
-    """A lone pair of quotes is how programs write an empty cell in a table of one column."""
-    return any(row) or line.strip() == '""'
-
-
 def _strict(parse: Parser) -> Parser:
     def parse_or_raise(cell: str) -> float:
         if math.isnan(value := parse(cell)):
@@ -257,68 +232,3 @@ def _strict(parse: Parser) -> Parser:
         return value
 
     return parse_or_raise
-
-
-class _CarefulReader:
-    """Reads line by line, and tells missing samples from lines that are no samples at all."""
-
-    def __init__(
-        self, split: Callable[[str], list[str]], parsers: dict[int, Parser], width: int
-    ) -> None:
-        self._split = split
-        self._parsers = parsers
-        self._width = width
-        self._gap = [math.nan] * len(parsers)
-        self._garbled = _Tally()
-        self._messages = _Tally()
-        self._last_message = ""
-        self._repeats = 0
-        self.blanks = 0
-
-    def read(self, lines: Sequence[str], first_line: int) -> Values:
-        rows: list[list[float]] = []
-        for number, line in enumerate(lines, first_line):
-            row = self._split(line)
-            if not _is_filled(line, row):
-                self.blanks += 1
-                continue
-            if self.blanks >= BLANK_RUN:
-                rows += [self._gap] * self.blanks
-            self.blanks = 0
-            values = [parse(_cell(row, column)) for column, parse in self._parsers.items()]
-            unread = [_cell(row, n) for n, v in zip(self._parsers, values, strict=True) if v != v]
-            odd = [cell for cell in unread if not is_missing(cell)]
-            if odd and _WORD.search(odd[0]):
-                rows += self._message(odd[0], values, number)
-                continue
-            self._last_message = ""
-            if odd or any(map(is_value, row[self._width :])):
-                self._garbled.add(number)
-                values = values if odd else self._gap
-            rows.append(values)
-        return np.array(rows).reshape(-1, len(self._parsers))
-
-    def _message(self, text: str, values: list[float], number: int) -> list[list[float]]:
-        """A line of words takes no time, unless it is printed again and again for the samples."""
-        self._repeats = self._repeats + 1 if text == self._last_message else 1
-        self._last_message = text
-        if any(value == value for value in values):
-            self._messages.add(number)
-            return [values]
-        if self._repeats == 1:
-            self._messages.add(number)
-            return []
-        return [self._gap] * (2 if self._repeats == 2 else 1)
-
-    def report(self, path: Path, rows: int) -> None:
-        garbled, messages = self._garbled, self._messages
-        if garbled.count > max(3, MOST_GARBLED * rows):
-            raise RecordingError(
-                f"{garbled.count} of its {rows} rows are not spelt or separated like the others, "
-                f"the first on line {garbled.line}"
-            )
-        for tally, what in ((garbled, "unreadable numbers"), (messages, "words, not samples")):
-            if tally.count:
-                log.warning(
-                    "%s: %s on %d lines (first: line %d)", path, what, tally.count, tally.line
-                )

@@ -36,6 +36,7 @@ def header_lines(record: Path) -> list[list[str]]:
         )
     except UnicodeError:
         text = content.decode("latin-1")
+    text = text.replace("\0", " ")
     # The record's own name may hold spaces.
     own_name = re.compile(rf"\s*({re.escape(record.name)}\S*|\S+)(.*)")
     matches = filter(None, map(own_name.match, text.splitlines()))
@@ -53,7 +54,7 @@ class Header:
         self._original = self.record = record.absolute()
         self._lines = lines = header_lines(record)
         first = lines[0] if lines else []
-        if len(first) < 2 or not first[1].isdecimal():
+        if len(first) < 2 or not re.fullmatch(r"[0-9]{1,20}", first[1]):
             raise RecordingError(f"{record.name}.hea does not start with a WFDB record line")
         check_channel_count(int(first[1]))
         is_plain = len(first) > 2 and Path(f"{record}.hea").read_bytes()[:2].isascii()
@@ -63,7 +64,7 @@ class Header:
             first.append(f"{fs:.12g}")
         if not re.fullmatch(r"(\d+\.?\d*|\.\d+)(/.*)?", first[2]):
             raise RecordingError(f"{record.name}.hea gives {first[2]!r} as its sampling rate")
-        if len(first) > 3 and not first[3].isdecimal():
+        if len(first) > 3 and not re.fullmatch(r"[0-9]{1,20}", first[3]):
             raise RecordingError(f"{record.name}.hea gives {first[3]!r} as its length")
         self.is_segmented = "/" in first[0]
         self.files = [words[0] for words in lines[1:]]

@@ -39,6 +39,8 @@ class _Segment:
             )
         if min(header.samps_per_frame) < 1 or max(s or 0 for s in header.skew) > PIECE_SAMPLES:
             raise RecordingError(f"{record.name}.hea gives an impossible skew or frame size")
+        if not np.isfinite(header.adc_gain).all():
+            raise RecordingError(f"{record.name}.hea gives an impossible gain")
         self.names = [name or f"signal {n}" for n, name in enumerate(header.sig_name, 1)]
         self._read_whole = cache(lambda index: self._read(index, 0, None))
 

@@ -89,6 +89,8 @@ def test_a_table_of_labels_beside_the_recording(labelled, text):
     [
         ("time_s,label\n0.4,odd\n1.2,V\n", "line 2 has the label 'odd'"),
         ("time_s,label\n0.4,N\n,V\n", "line 3 has no time"),
+        ("time_s,label\nn/a,N\n1.2,V\n", "line 2 has no time"),
+        ("", "a time and a label"),
         ("100,N\n300,V\n", "samples or milliseconds"),
         ("time_s,label\n81.4,N\n", "lasts 4.0 s"),
         ("time_s\n0.4\n", "a time and a label"),

@@ -93,6 +93,21 @@ IN_COUNTS = {
     "messages": (table("", lambda n, v: f"{v}" + "\nBPM: 71" * (n % 200 == 9), ADC), FS),
     "a slow count": (table("", lambda n, v: f"{n // 9},{v}", ADC), FS),
     "quoted thousands": (table("", lambda n, v: f'"{81000 + n * 4:,}.0",{v}', ADC), FS),
+    "all called ECG": (table("ECG sample,ECG on,ECG\n", lambda n, v: f"{n},1,{v}", ADC), FS),
+    "short rows": (
+        table("ms,adc,key\n", lambda n, v: f"{n * 4},{v}" + ",1" * (n % 9 == 1), ADC),
+        None,
+    ),
+    "stamped messages": (
+        table(
+            "",
+            lambda n, v: "\n".join(
+                f"{clock(n, '%T.%f')} -> {text}" for text in [v, "BPM: 71"][: 1 + (n % 99 == 9)]
+            ),
+            ADC,
+        ),
+        None,
+    ),
     "a switch": (table("a,b\n", lambda n, v: f"{n // 100 % 2},{v}", ADC), FS),
     "bare seconds": (table("", lambda n, v: f"{n / FS:.3f} {v}", ADC), None),
     "overflow": (table("micros,v\n", lambda n, v: f"{(n * 4000 - 10**6) % 2**32},{v}", ADC), None),
@@ -192,7 +207,7 @@ def test_flags_settle_doubt_but_cannot_contradict_the_file(save):
 
 
 @pytest.mark.parametrize("start", [0, 500, len(ADC) - 100])
-@pytest.mark.parametrize("mark", ["!", "NaN", "#DIV/0!", '""', "Leads off!", "-32768"])
+@pytest.mark.parametrize("mark", ["!", "NaN", "#DIV/0!", '""', "Leads off!", "-32768", "9.9e37"])
 def test_marks_become_gaps_that_keep_the_time_line(save, mark, start):
     text = table("", lambda n, v: mark if start <= n < start + 100 else f"{v}", ADC)
     expected = [*ADC[:start], *[NO_SIGNAL] * 100, *ADC[start + 100 :]]
