@@ -34,10 +34,13 @@ class NativeStream:
     ) -> None:
         native = extension()
         if native is None:
-            raise ValueError("the C runtime is not built: install a C compiler, then beatwire again")
+            raise ValueError(
+                "the C runtime is not built: install a C compiler, then beatwire again"
+            )
         self._native = native
         self._fs = fs
         self._sample_count = 0
+        self._keep_peaks = keep_peaks
         self._stream = native.start(
             model.to_bytes(card=False), sample_step(fs), astuple(limits), trace, keep_peaks
         )
@@ -60,7 +63,9 @@ class NativeStream:
         half = (POSITION_MASK + 1) // 2
         if now >= half:
             for placed in (beats, events, vitals):
-                placed["position"] = now + ((placed["position"] - now + half) & POSITION_MASK) - half
-        if len(peaks):
+                placed["position"] = (
+                    now + ((placed["position"] - now + half) & POSITION_MASK) - half
+                )
+        if self._keep_peaks:
             self.peaks.append(peaks)
         return Results(self._fs, beats, events, vitals, blocks)

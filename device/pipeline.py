@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from beatwire.device.native import NativeStream, extension
 from beatwire.device.reference.limits import Limits
 from beatwire.device.reference.model import Model
+from beatwire.device.reference.pipeline import run_reference
 from beatwire.device.reference.results import Results
 
 
@@ -73,6 +74,6 @@ def run(
         _warn_of_fallback()
         runtime = "reference"
     if runtime == "reference":
-        raise NotImplementedError
+        return run_reference(_as_samples(samples), fs, model, limits or Limits(), trace)
     pipeline = Pipeline(fs, model, limits, trace=trace)
     return Results.join([pipeline.push(samples), pipeline.flush()])

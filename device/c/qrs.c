@@ -2,13 +2,11 @@
 #include "stages.h"
 
 #define ENVELOPE(p, at) ((p)->filter.envelope[(at) & (BW_ENVELOPE_RING - 1)])
-#define STRETCH 13
 #define REACH (BW_SLOPE_SIZE / 2 + BW_MAX_LAG)
-#define LOG_SECOND 2363
 
 void bw_qrs_init(bw_qrs *q) {
     q->age = BW_LONGEST_AGE;
-    q->expected_rr = q->last_rr = LOG_SECOND;
+    q->expected_rr = q->last_rr = BW_LOG_SECOND;
     q->interrupted = 1;
 }
 
@@ -27,10 +25,10 @@ static int32_t envelope_cues(const bw_pipeline *p, unsigned at, bw_peak *peak, i
     int32_t sum = 0, floor = 0, highest = 0, highest_ahead = -1;
     unsigned stretch, i;
     for (stretch = 0; stretch < 6; stretch++) {
-        unsigned from = at + STRETCH * stretch - BW_LOOK_SPAN, top_at = 0;
+        unsigned from = at + BW_STRETCH_SPAN * stretch - BW_LOOK_SPAN, top_at = 0;
         int32_t top = -1, dip = INT32_MAX;
         if (stretch >= 3) from += 2 * BW_PEAK_SPAN + 1;
-        for (i = from; i != from + STRETCH; i++) {
+        for (i = from; i != from + BW_STRETCH_SPAN; i++) {
             int32_t value = ENVELOPE(p, i);
             sum += value;
             if (value < dip) dip = value;
@@ -46,9 +44,9 @@ static int32_t envelope_cues(const bw_pipeline *p, unsigned at, bw_peak *peak, i
             bw_byte(peak->height - bw_log2(top + BW_ENVELOPE_FLOOR), 3);
     }
     peak->cues[BW_CUE_HEIGHT_OVER_DIP_BEHIND] =
-        bw_byte(peak->height - bw_log2(ENVELOPE(p, at - 6) + BW_ENVELOPE_FLOOR), 3);
+        bw_byte(peak->height - bw_log2(ENVELOPE(p, at - BW_DIP_SPAN) + BW_ENVELOPE_FLOOR), 3);
     peak->cues[BW_CUE_HEIGHT_OVER_DIP_AHEAD] =
-        bw_byte(peak->height - bw_log2(ENVELOPE(p, at + 6) + BW_ENVELOPE_FLOOR), 3);
+        bw_byte(peak->height - bw_log2(ENVELOPE(p, at + BW_DIP_SPAN) + BW_ENVELOPE_FLOOR), 3);
     peak->cues[BW_CUE_HEIGHT_OVER_MEAN] =
         bw_byte(peak->height - bw_log2((sum >> 5) + BW_ENVELOPE_FLOOR), 3);
     peak->cues[BW_CUE_HEIGHT_OVER_FLOOR] =
@@ -58,14 +56,14 @@ static int32_t envelope_cues(const bw_pipeline *p, unsigned at, bw_peak *peak, i
 
 /* Moves the peak to the centre of its slope's weight, which varies less than the envelope's top. */
 static void centre(const bw_pipeline *p, bw_peak *peak) {
-    unsigned at = (unsigned)p->now - (unsigned)peak->age - 10, i;
-    uint32_t total = 1, moment = 10;
-    for (i = 0; i <= 20; i++, at++) {
+    unsigned at = (unsigned)p->now - (unsigned)peak->age - BW_CENTRE_TICKS, i;
+    uint32_t total = 1, moment = BW_CENTRE_TICKS;
+    for (i = 0; i <= 2 * BW_CENTRE_TICKS; i++, at++) {
         uint32_t weight = (uint32_t)bw_abs(BW_SIGNAL(p, at + 1) - BW_SIGNAL(p, at - 1));
         total += weight;
         moment += weight * i;
     }
-    peak->age -= (int32_t)((moment + total / 2) / total) - 10;
+    peak->age -= (int32_t)((moment + total / 2) / total) - BW_CENTRE_TICKS;
 }
 
 static void shape_cues(const bw_pipeline *p, bw_peak *peak) {
@@ -114,17 +112,17 @@ static void history_cues(const bw_pipeline *p, bw_peak *peak, int32_t since, int
     cues[BW_CUE_HEIGHT_OVER_LEVEL] = bw_byte(peak->height - q->level, 3);
     cues[BW_CUE_HEIGHT_OVER_LAST] = bw_byte(peak->height - q->last_height, 3);
     cues[BW_CUE_HEIGHT_OVER_REJECTED] = bw_byte(peak->height - q->rejected, 3);
-    cues[BW_CUE_SINCE] = bw_byte(log_since - LOG_SECOND, 3);
+    cues[BW_CUE_SINCE] = bw_byte(log_since - BW_LOG_SECOND, 3);
     cues[BW_CUE_SINCE_OVER_EXPECTED] = bw_byte(log_since - q->expected_rr, 2);
     cues[BW_CUE_SINCE_OVER_LAST_RR] = bw_byte(log_since - q->last_rr, 2);
     cues[BW_CUE_SKIP_OVER_EXPECTED] = bw_byte(bw_log2(since + 8 * ahead) - q->expected_rr, 2);
-    cues[BW_CUE_EXPECTED_RR] = bw_byte(q->expected_rr - LOG_SECOND, 3);
+    cues[BW_CUE_EXPECTED_RR] = bw_byte(q->expected_rr - BW_LOG_SECOND, 3);
     cues[BW_CUE_RR_SCATTER] = bw_byte(q->rr_scatter, 1);
     cues[BW_CUE_HEIGHT_SCATTER] = bw_byte(q->height_scatter, 1);
     cues[BW_CUE_BEATS_SEEN] = bw_byte(4 * bw_min(q->beats_seen, 8), 0);
     cues[BW_CUE_SPAN_OVER_LEVEL] = bw_byte(q->beats_seen ? peak->span - q->span_level : 0, 3);
     cues[BW_CUE_BEST_MISMATCH] = bw_byte(mismatch(peak), 4);
-    cues[BW_CUE_BEST_SHARE] = bw_byte(bw_sqrt(best->share), 0);
+    cues[BW_CUE_BEST_SHARE] = bw_byte(bw_log2(best->share) - bw_log2(p->context.templates[p->context.usual].share), 4);
     cues[BW_CUE_HEIGHT_OVER_BEST] =
         bw_byte(best->share ? peak->height - best->traits[BW_HEIGHT] : 0, 3);
     cues[BW_CUE_USUAL_CORRELATION] = bw_byte(peak->fits[p->context.usual].correlation, 3);
@@ -142,8 +140,8 @@ static void accept(bw_pipeline *p, bw_peak *peak) {
     peak->rr = q->interrupted ? 0 : bw_min(since, BW_LONGEST_RR);
 
     /* The levels follow quickly at the start, and after a silence that a change of size may cause. */
-    pace = !q->beats_seen ? 0 : q->beats_seen < 4 || since > BW_LONGEST_RR ? 1 : 3;
-    q->height_scatter = bw_follow(q->height_scatter, bw_min(bw_abs(peak->height - q->level), 512), 3);
+    pace = !q->beats_seen ? 0 : q->beats_seen < BW_FIRST_BEATS || since > BW_LONGEST_RR ? 1 : 3;
+    q->height_scatter = bw_follow(q->height_scatter, bw_min(bw_abs(peak->height - q->level), 2 * BW_OCTAVE), 3);
     q->level = bw_follow(q->level, peak->height, pace);
     q->span_level = bw_follow(q->span_level, peak->span, pace);
     q->typical_mismatch = bw_follow(q->typical_mismatch, mismatch(peak), pace);
@@ -151,12 +149,12 @@ static void accept(bw_pipeline *p, bw_peak *peak) {
     if (peak->rr) {
         q->last_rr = bw_log2(peak->rr);
         q->rr_scatter = bw_follow(q->rr_scatter, bw_abs(q->last_rr - q->expected_rr), 3);
-        q->expected_rr = bw_follow(q->expected_rr, q->last_rr, q->beats_seen < 4 ? 1 : 3);
+        q->expected_rr = bw_follow(q->expected_rr, q->last_rr, q->beats_seen < BW_FIRST_BEATS ? 1 : 3);
     }
     bw_features_beat(p, peak, age);
     q->age = age;
     q->interrupted = 0;
-    if (q->beats_seen < 32) q->beats_seen++;
+    if (q->beats_seen < BW_MOST_BEATS_SEEN) q->beats_seen++;
 }
 
 /* Describes the peak and asks the gate, unless it is plainly no beat. */
@@ -164,13 +162,15 @@ static int passes_gate(bw_pipeline *p, unsigned at, bw_peak *peak) {
     bw_qrs *q = &p->qrs;
     int32_t since = q->age - 4 * peak->age, ahead = 0, highest;
     int32_t margin = BW_IGNORED_BELOW + bw_max(since - BW_OVERDUE, 0);
-    if (since < BW_REFRACTORY || peak->height < bw_min(q->level, q->last_height) - margin) return 0;
+    if (peak->height < bw_min(q->level, q->last_height) - margin) return 0;
+    centre(p, peak);
+    since = q->age - 4 * peak->age;
+    if (since < BW_REFRACTORY) return 0;
     highest = envelope_cues(p, at, peak, &ahead);
     if (!q->beats_seen) {
         q->level = q->last_height = bw_max(bw_log2(highest), peak->height);
         q->rejected = q->level - 2 * BW_OCTAVE;
     }
-    centre(p, peak);
     shape_cues(p, peak);
     history_cues(p, peak, since, ahead);
     peak->score = bw_gate(p->model, peak->cues);
@@ -186,8 +186,8 @@ void bw_qrs_block(bw_pipeline *p) {
     int32_t age = 2 * BW_LOOK_SPAN + BW_BLOCK_TICKS + BW_ENVELOPE_DELAY;
     int i;
     q->age = bw_min(q->age + 4 * BW_BLOCK_TICKS, BW_LONGEST_AGE);
-    /* The peaks examined now lie in blocks 6 and 7 before the last; a gap's edge is no beat. */
-    if (p->filter.gaps & 0x1e0) {
+    q->start_age = bw_min(q->start_age + 4 * BW_BLOCK_TICKS, BW_LONGEST_AGE);
+    if (p->filter.gaps & BW_GAP_BLOCKS) {
         q->interrupted = 1;
     } else {
         for (i = 0; i < BW_BLOCK_TICKS / 2; i++, at++, age -= 2) {

@@ -1,9 +1,8 @@
 /* One beat's window, scaled to a fixed QRS slope, and the measures taken from it. */
 #include "stages.h"
 
-#define MIDDLE 40
-#define DWT_FROM 16
-#define DWT_WINDOW 64
+#define MIDDLE (BW_WINDOW_TICKS / 2)
+#define DWT_FROM (BW_WINDOW_TICKS - BW_DWT_TICKS)
 
 /* One level of the periodic db2 transform; `detail` may be NULL.
  * Inputs within 2^13 keep three levels within 16 bits. */
@@ -26,10 +25,10 @@ static void halve(const int16_t *x, int count, int16_t *smooth, int16_t *detail)
 static void cut_window(const bw_pipeline *p, int32_t age, int32_t norm, int16_t *window) {
     unsigned at = (unsigned)p->now - (unsigned)((age + 3) >> 2) - MIDDLE, i;
     int32_t part = -age & 3, gain = ((int32_t)1 << 26) / norm, mean = 0, before;
-    for (i = DWT_FROM; i < DWT_FROM + DWT_WINDOW; i++) mean += BW_SIGNAL(p, at + i);
+    for (i = DWT_FROM; i < DWT_FROM + BW_DWT_TICKS; i++) mean += BW_SIGNAL(p, at + i);
     mean >>= 4;
     before = BW_SIGNAL(p, at);
-    for (i = 0; i < 2 * MIDDLE; i++) {
+    for (i = 0; i < BW_WINDOW_TICKS; i++) {
         int32_t after = BW_SIGNAL(p, ++at), value = 4 * before + part * (after - before) - mean;
         window[i] = (int16_t)(bw_clip(value, -8 * norm, 8 * norm) * gain >> 16);
         before = after;
@@ -40,7 +39,7 @@ static void cut_window(const bw_pipeline *p, int32_t age, int32_t norm, int16_t 
 static int32_t r_peak(const int16_t *middle) {
     int32_t level = ((int32_t)middle[-14] + middle[-12] + middle[-10] + middle[14]) >> 2, top = -1;
     int i, at = 0;
-    for (i = -8; i <= 8; i++) {
+    for (i = -BW_R_SEARCH_TICKS; i <= BW_R_SEARCH_TICKS; i++) {
         if (bw_abs(middle[i] - level) > top) {
             top = bw_abs(middle[i] - level);
             at = i;
@@ -50,27 +49,27 @@ static int32_t r_peak(const int16_t *middle) {
 }
 
 int32_t bw_shape_measure(const bw_pipeline *p, const bw_peak *peak, int32_t age, bw_template *beat) {
-    int16_t window[2 * MIDDLE], *shape = beat->shape;
+    int16_t window[BW_WINDOW_TICKS], *shape = beat->shape;
     const int16_t *qrs = window + MIDDLE - BW_SLOPE_SIZE / 2;
     int32_t weight = 0, moment = 0;
     int i;
     cut_window(p, age, peak->norm, window);
     age -= r_peak(window + MIDDLE);
     for (i = 0; i < BW_SLOPE_SIZE; i++) {
-        int32_t slope = bw_clip((int32_t)qrs[i + 1] - qrs[i - 1], -2047, 2047);
+        int32_t slope = bw_clip((int32_t)qrs[i + 1] - qrs[i - 1], -BW_SHAPE_LIMIT, BW_SHAPE_LIMIT);
         int32_t power = slope * slope >> 6;
         *shape++ = (int16_t)slope;
         weight += power;
         moment += power * bw_abs(i - BW_SLOPE_SIZE / 2);
     }
     for (i = 0; i < 2 * BW_COARSE_SIZE; i += 2) {
-        *shape++ = (int16_t)bw_clip((int32_t)window[i + 4] - window[i], -2047, 2047);
+        *shape++ = (int16_t)bw_clip((int32_t)window[i + 4] - window[i], -BW_SHAPE_LIMIT, BW_SHAPE_LIMIT);
     }
     /* Each level is written behind what it has already read. */
-    halve(window + DWT_FROM, DWT_WINDOW, window, NULL);
-    halve(window, DWT_WINDOW / 2, window + DWT_WINDOW / 2, NULL);
-    halve(window + DWT_WINDOW / 2, BW_DWT_SIZE, shape, shape + BW_DWT_SIZE / 2);
-    for (i = 0; i < BW_DWT_SIZE; i++) shape[i] = (int16_t)bw_clip(shape[i] >> 2, -2047, 2047);
+    halve(window + DWT_FROM, BW_DWT_TICKS, window, NULL);
+    halve(window, BW_DWT_TICKS / 2, window + BW_DWT_TICKS / 2, NULL);
+    halve(window + BW_DWT_TICKS / 2, BW_DWT_SIZE, shape, shape + BW_DWT_SIZE / 2);
+    for (i = 0; i < BW_DWT_SIZE; i++) shape[i] = (int16_t)bw_clip(shape[i] >> 2, -BW_SHAPE_LIMIT, BW_SHAPE_LIMIT);
 
     beat->traits[BW_HEIGHT] = (int16_t)peak->height;
     beat->traits[BW_SPAN] = (int16_t)peak->span;

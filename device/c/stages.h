@@ -39,6 +39,10 @@ const bw_template *bw_templates_learn(bw_context *context, const bw_peak *peak,
 /* shape.c: fills in `beat`, and returns the age of its R peak. */
 int32_t bw_shape_measure(const bw_pipeline *p, const bw_peak *peak, int32_t age, bw_template *beat);
 
+/* timing.c: fills in the features of the RR before a beat, and returns how early the beat is. */
+int32_t bw_timing_before(bw_timing *timing, int32_t interval, bw_intervals *own, int8_t *features);
+void bw_timing_after(const bw_intervals *own, int32_t interval, int8_t *features);
+
 /* features.c: a beat stays pending until the next one, or until bw_features_release. */
 void bw_features_beat(bw_pipeline *p, const bw_peak *peak, int32_t age);
 void bw_features_release(bw_pipeline *p, int32_t next_rr);

@@ -25,7 +25,7 @@ typedef struct {
 
 typedef struct {
     int32_t age;     /* of the last beat's centre */
-    int32_t end_age; /* of the end of the stream, once it has come */
+    int32_t start_age, end_age; /* of the stream's start, and of its end once that has come */
     int32_t level, last_height, rejected, span_level, height_scatter;
     int32_t expected_rr, last_rr, rr_scatter, typical_mismatch;
     uint8_t beats_seen, interrupted;
@@ -37,19 +37,31 @@ enum { BW_HEIGHT, BW_SPAN, BW_WIDTH, BW_SHARPNESS, BW_EARLINESS, BW_P_CORRELATIO
 typedef struct {
     int16_t shape[BW_SHAPE_SIZE];
     int16_t traits[BW_TRAITS];
-    int16_t share; /* of recent beats, in 1/16384; 0 marks a free template */
+    int16_t share; /* of recent beats; 0 marks a free template */
     int16_t norm;  /* of the slope */
     int16_t beats;
 } bw_template;
 
 typedef struct {
+    int16_t history[BW_RR_HISTORY]; /* logarithms, newest first */
+    int32_t mean;                   /* in 1/16 position */
+    int32_t sinus;                  /* a logarithm in 1/65536 octave; runs of early beats hardly move it */
+    int32_t unrest, surprise;
+    uint8_t count, run;
+} bw_timing;
+
+/* A beat's own RR and the median before it, as logarithms. */
+typedef struct {
+    int32_t rr, median;
+} bw_intervals;
+
+typedef struct {
     bw_template templates[BW_TEMPLATE_COUNT];
-    int16_t last_coarse[BW_P_SIZE + BW_QRS_SIZE];
-    int16_t rr[BW_RR_HISTORY]; /* logarithms, newest first */
-    int32_t pending_rr, pending_median;
-    int32_t mean_rr, sinus_rr, unrest, surprise;
+    int16_t last_qrs[BW_QRS_SIZE];
+    bw_timing timing;
+    bw_intervals pending;
     int32_t typical_qrs, typical_p, typical_p_correlation;
-    uint8_t usual, rr_count, waiting;
+    uint8_t usual, waiting;
 } bw_context;
 
 #endif

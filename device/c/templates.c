@@ -23,7 +23,7 @@ void bw_templates_fit(const bw_context *c, const int16_t *slope, int32_t norm, b
         peak->fits[t].correlation = bw_correlation(dot, known->norm, norm);
         peak->fits[t].lag = 4 * (top - BW_MAX_LAG) + quarters;
     }
-    if (peak->fits[c->usual].correlation >= 980) return;
+    if (peak->fits[c->usual].correlation >= BW_SURELY_USUAL) return;
     for (t = 0; t < BW_TEMPLATE_COUNT; t++) {
         if (peak->fits[t].correlation > peak->fits[peak->best].correlation) peak->best = (uint8_t)t;
     }
@@ -67,11 +67,11 @@ const bw_template *bw_templates_learn(bw_context *c, const bw_peak *peak, const 
     own->norm = (int16_t)bw_sqrt(bw_dot(own->shape, own->shape, BW_SLOPE_SIZE));
     if (own->beats < 7) own->beats++;
     for (i = 0; i < BW_TEMPLATE_COUNT; i++) {
-        c->templates[i].share = (int16_t)(c->templates[i].share - ((c->templates[i].share + 63) >> 6));
+        c->templates[i].share = (int16_t)(c->templates[i].share - ((c->templates[i].share + 255) >> 8));
     }
-    own->share = (int16_t)(own->share + 256);
+    own->share = (int16_t)(own->share + BW_SHARE_STEP);
 
-    highest = usualness(&c->templates[c->usual]) + BW_OCTAVE / 4;
+    highest = usualness(&c->templates[c->usual]) + BW_USUAL_MARGIN;
     for (i = 0; i < BW_TEMPLATE_COUNT; i++) {
         int32_t merit = usualness(&c->templates[i]);
         if (c->templates[i].share && merit > highest) {

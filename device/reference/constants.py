@@ -52,44 +52,77 @@ ENVELOPE_RING = 128
 # Enough padding blocks at the end of a stream to bring its last beat before the detector.
 FLUSH_BLOCKS = 8
 
-# --- qrs --- Spans count envelope values; logarithms count 1/256 octave.
+# --- qrs --- Spans count envelope values, times count positions, logarithms 1/256 octave.
 OCTAVE = 256
+LOG_SECOND = 2363
+# A peak is the highest value within PEAK_SPAN; three stretches to each side are its setting.
 PEAK_SPAN = 9
-LOOK_SPAN = 48
+STRETCH_SPAN = 13
+LOOK_SPAN = PEAK_SPAN + 3 * STRETCH_SPAN
+DIP_SPAN = 6
 # About five counts of QRS height.
 LOWEST_PEAK = 160
 # What rounding alone leaves in the envelope.
 ENVELOPE_FLOOR = 16
+# The peaks being examined lie 6 and 7 blocks back. A gap there or beside them hides them.
+GAP_BLOCKS = 0b1111 << 5
+CENTRE_TICKS = 10
 REFRACTORY = POSITION_HZ // 5
 # Peaks this far below the beats are not shown to the gate, unless a beat is overdue.
 IGNORED_BELOW = 3 * OCTAVE
 OVERDUE = POSITION_HZ * 6 // 5
 LONGEST_AGE = 10 * POSITION_HZ
+# Running means follow quickly until this many beats have been seen.
+FIRST_BEATS = 4
+MOST_BEATS_SEEN = 32
 
-# --- templates ---
-TEMPLATE_COUNT = 4
-# A shape is the QRS slope tick by tick, a coarser slope from P to T, and the DWT.
+# --- shape --- The QRS slope tick by tick, a coarser slope from P to T, and the DWT.
 SLOPE_SIZE = 24
-COARSE_SIZE = 38
+P_SIZE = 13
+LATE_P_SIZE = 7
+QRS_SIZE = 12
+T_SIZE = 13
+COARSE_SIZE = P_SIZE + QRS_SIZE + T_SIZE
 DWT_SIZE = 16
 SHAPE_SIZE = SLOPE_SIZE + COARSE_SIZE + DWT_SIZE
-P_SIZE = 13
-QRS_SIZE = 12
-# Templates are tried at up to this many ticks to either side.
-MAX_LAG = 3
-# Correlations count 1/1024.
-SAME_SHAPE = 940
-ALIKE_SHAPE = 512
-
-# --- features ---
+SHAPE_LIMIT = 2047
+# The beat's window in ticks; the DWT takes its end, from 160 ms before the centre.
+WINDOW_TICKS = 80
+DWT_TICKS = 64
+R_SEARCH_TICKS = 8
 # The db2 low-pass, in 1/4096.
 DB2_0 = 1978
 DB2_1 = 3426
 DB2_2 = 918
 DB2_3 = -530
+
+# --- templates --- Correlations count 1/1024.
+TEMPLATE_COUNT = 4
+MAX_LAG = 3
+SURELY_USUAL = 980
+SAME_SHAPE = 940
+NEARLY_USUAL = 800
+ALIKE_SHAPE = 512
+# Each beat adds this to its template's share, and takes 1/256 from every share.
+SHARE_STEP = 120
+# How much more usual another template must be to take over.
+USUAL_MARGIN = OCTAVE // 4
+
+# --- features ---
 RR_HISTORY = 8
-SHORTEST_RR = REFRACTORY
+ASSUMED_RR = POSITION_HZ * 4 // 5
 LONGEST_RR = 3 * POSITION_HZ
+# A beat is early when its RR is this far (12%) below the sinus RR.
+EARLY_BY = 48
+# One long RR counts as at most this much towards the sinus RR, the unrest and the surprise.
+SINUS_STEP_LIMIT = 64
+UNREST_LIMIT = 64
+SURPRISE_LIMIT = 32
+# Centres the logarithm of a squared distance.
+MID_DISTANCE = 17 * OCTAVE
+LOWEST_DISTANCE = -8 * OCTAVE
+LOWEST_OWN_QRS_DISTANCE = -2 * OCTAVE
+LOWEST_OWN_T_DISTANCE = -6 * OCTAVE
 # A beat waits this long for the next one, which keeps its report within 2.5 s.
 LONGEST_WAIT = 1380
 LONGEST_NEXT_RR = 840
@@ -134,37 +167,35 @@ FEATURE_GROUPS = {
         "rr",
         "rr_over_median",
         "rr_over_mean",
-        "rr_over_upper",
-        "rr_over_lower",
         "rr_over_sinus",
+        "run_length",
         "last_rr_over_median",
-        "older_rr_over_median",
         "next_rr_over_median",
         "next_rr_over_rr",
         "both_rr_over_median",
     ),
-    "irregularity": ("rr_step", "rr_unrest", "rr_surprise"),
+    "irregularity": ("rr_unrest", "rr_surprise"),
     "shape": (
         "slope_distance",
         "qrs_distance",
         "t_distance",
         "dwt_distance",
         "qrs_distance_over_typical",
-        "usual_correlation",
         "height_over_usual",
         "span_over_usual",
-        "width",
         "width_over_usual",
-        "sharpness",
         "sharpness_over_usual",
+        "width",
+        "sharpness",
     ),
     "templates": (
         "own_share",
         "own_earliness",
-        "own_distance",
+        "own_qrs_distance",
+        "own_t_distance",
+        "own_width_over_usual",
         "own_mismatch",
         "own_p_correlation",
-        "usual_share",
     ),
     "neighbours": (
         "distance_to_last",
@@ -175,12 +206,11 @@ FEATURE_GROUPS = {
     "p_wave": (
         "p_correlation",
         "p_distance_over_typical",
+        "late_p_distance_over_typical",
         "p_size_over_usual",
-        "usual_p_size",
         "typical_p_correlation",
         "last_p_correlation",
         "next_p_correlation",
-        "p_correlation_to_last",
     ),
     "noise": ("contrast", "gate_score", "typical_qrs_distance", "beats_seen"),
 }

@@ -1,0 +1,45 @@
+"""The stages in order, on a whole stream."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beatwire.device.reference import constants as k
+from beatwire.device.reference import filter, rhythm
+from beatwire.device.reference.classify import classify
+from beatwire.device.reference.limits import Limits
+from beatwire.device.reference.model import Model
+from beatwire.device.reference.peaks import Peaks
+from beatwire.device.reference.qrs import Detector
+from beatwire.device.reference.results import BEAT, BLOCK, Results, sample_step
+
+
+def run_reference(
+    samples: NDArray[np.int16], fs: float, model: Model, limits: Limits, trace: bool
+) -> Results:
+    step = sample_step(fs)
+    held = filter.hold(samples)
+    first, last = (int(held[0]), int(held[-1])) if len(held) else (0, 0)
+    ticks = filter.resample(held, step)
+    whole_blocks, end = len(ticks) // k.BLOCK_TICKS, 4 * len(ticks)
+    padded_blocks = whole_blocks + 1 + k.FLUSH_BLOCKS
+    resampled = np.append(ticks, np.full(padded_blocks * k.BLOCK_TICKS - len(ticks), last))
+    signal = filter.low_pass(resampled, first)
+    envelope = filter.envelope(signal, first)
+    gaps = filter.gaps(samples, step, padded_blocks)
+
+    found = Detector(model.gate, Peaks(signal, envelope, first)).run(gaps, end)
+    beats = np.zeros(len(found), BEAT)
+    if found:
+        beats["position"] = [beat.position for beat in found]
+        beats["features"] = [beat.features for beat in found]
+        beats["scores"] = classify(model, beats["features"])
+        beats["label"] = beats["scores"].argmax(1)
+    report_blocks = np.array([beat.block for beat in found], np.int64)
+    reported = rhythm.follow(
+        resampled, signal, envelope, gaps[:whole_blocks], beats, report_blocks, end, limits
+    )
+
+    blocks = np.zeros(whole_blocks if trace else 0, BLOCK)
+    for name, values in (("resampled", resampled), ("filtered", signal), ("envelope", envelope)):
+        blocks[name] = values.reshape(padded_blocks, -1)[: len(blocks)]
+    return Results(fs, *reported, blocks)
