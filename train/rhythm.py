@@ -1,10 +1,9 @@
-"""Fits the networks that judge VF, noise, AF and atrial flutter: `python -m beatwire.train.rhythm`.
+"""Fits the judges that judge VF, noise, AF and atrial flutter: `python -m beatwire.train.rhythm`.
 
 It rewrites device/reference/rhythm_weights.py. Run it whenever the detector or the shipped model
 changes, then `make tables`.
 """
 
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,26 +11,24 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.neural_network import MLPClassifier
+from sklearn.linear_model import LogisticRegression
 
 from beatwire.device import load_model
 from beatwire.device.reference import rhythm_weights
 from beatwire.device.reference.constants import POSITION_HZ
-from beatwire.device.reference.rhythm_constants import FRAME_LENGTH, RHYTHM_CUES
-from beatwire.device.reference.rhythm_networks import Network, Unit
+from beatwire.device.reference.rhythm_constants import FRAME_LENGTH, RHYTHM_CUES, WEIGHT_BITS
+from beatwire.device.reference.rhythm_judges import Judge
 from beatwire.train.episodes import covered, spans_of
 from beatwire.train.rhythm_cases import Case
 from beatwire.train.rhythm_data import DOUBTFUL, training_cases
-from beatwire.train.rhythm_recipes import RECIPES, Recipe
+from beatwire.train.rhythm_recipes import RECIPES
 
 Floats = NDArray[np.float64]
 
 _FRAME_S = FRAME_LENGTH / POSITION_HZ
-_EXAMPLES = 30000
 _SCORE_PER_LOGIT = 16
 # Never raises anything, so the cues do not depend on the weights that are being replaced.
-_SILENT = dict.fromkeys(RECIPES, Network((), (), 0, -32, 1, 1))
+_SILENT = dict.fromkeys(RECIPES, Judge({}, -32, 1, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +38,7 @@ class Frames:
     case: Case
     cues: Floats
     targets: dict[str, Floats]
+    ends: Floats
 
 
 def label_frames(case: Case) -> Frames:
@@ -61,15 +59,17 @@ def label_frames(case: Case) -> Frames:
         targets[kind] = target
     targets["unreadable"][share(DOUBTFUL, _FRAME_S) > 0] = np.nan
     if case.source == "vfdb":
-        # Its NOISE marks hide the rhythm, which is often VF, and often just one lead is noisy.
+        # Much of its VT is polymorphic and no different from its VF. Its NOISE marks hide the
+        # rhythm, which may be VF, and often only one lead is noisy.
+        targets["vf"][share("vt", _FRAME_S) > 0] = np.nan
         for target in targets.values():
             target[share("unreadable", _FRAME_S) > 0] = np.nan
     cues = np.array(list(judged.values()), np.float64).reshape(-1, len(RHYTHM_CUES))
-    return Frames(case, cues, targets)
+    return Frames(case, cues, targets, ends)
 
 
 def examples(frames: Sequence[Frames], kind: str) -> tuple[Floats, Floats, Floats]:
-    """Cues, targets and weights. Each source has its share, and a long record counts by its root."""
+    """Cues, targets and weights. Each source has its share; long records count by their root."""
     shares = RECIPES[kind].shares
     parts = []
     totals: Counter[tuple[str, int]] = Counter()
@@ -85,45 +85,25 @@ def examples(frames: Sequence[Frames], kind: str) -> tuple[Floats, Floats, Float
     return np.concatenate([cues for _, cues in parts]), targets, np.repeat(weights, counts)
 
 
-def _quantise(
-    hidden: Floats, biases: Floats, outputs: Floats, bias: float, recipe: Recipe
-) -> Network:
-    """A rectified unit can be scaled freely, so each one is made to fill its 8 bits."""
-    scales = np.minimum(127 / np.abs(hidden).max(axis=0), 64 * 16000 / np.abs(biases))
-    outputs = outputs * _SCORE_PER_LOGIT * 64 / scales
-    shift = int(np.log2(127 / np.abs(outputs).max()))
-    units = tuple(
-        Unit(tuple(round(w) for w in weights * scale), round(b * scale / 64), round(out * 2**shift))
-        for weights, b, out, scale in zip(hidden.T, biases, outputs, scales, strict=True)
-    )
-    bias = round((bias * _SCORE_PER_LOGIT + recipe.lean) / 4)
-    useful = tuple(unit for unit in units if unit.output)
-    return Network(recipe.cues, useful, shift, bias, recipe.to_start, recipe.to_end)
-
-
-def fit_network(frames: Sequence[Frames], kind: str, seed: int = 0) -> Network:
-    """Fits one kind's network by its recipe."""
+def fit_judge(frames: Sequence[Frames], kind: str) -> Judge:
+    """Fits one kind's logistic regression by its recipe, and rounds it to bytes."""
     recipe = RECIPES[kind]
     cues, targets, weights = examples(frames, kind)
     cues = cues[:, [RHYTHM_CUES.index(name) for name in recipe.cues]]
-    # Light examples are thinned out, and those that stay weigh more.
-    chances = np.minimum(weights / weights.sum() * _EXAMPLES, 1)
-    kept = np.random.default_rng(seed).random(len(chances)) < chances
-    cues, targets, weights = cues[kept], targets[kept], (weights / chances)[kept]
-    mean, spread = cues.mean(axis=0), cues.std(axis=0) + 1
-    network = MLPClassifier(
-        (recipe.units,), solver="lbfgs", alpha=recipe.decay, max_iter=150, random_state=seed
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        network.fit((cues - mean) / spread, targets, weights / weights.sum() * _EXAMPLES)
-    hidden = network.coefs_[0] / spread[:, None]
-    biases = network.intercepts_[0] - mean @ hidden
-    return _quantise(hidden, biases, network.coefs_[1][:, 0], network.intercepts_[1][0], recipe)
+    weights /= weights.sum()
+    mean = weights @ cues
+    spread = np.sqrt(weights @ (cues - mean) ** 2) + 1
+    fit = LogisticRegression(C=1 / recipe.decay, solver="newton-cholesky")
+    fit.fit((cues - mean) / spread, targets, weights)
+    rounded = np.rint(fit.coef_[0] / spread * _SCORE_PER_LOGIT * 2**WEIGHT_BITS).clip(-127, 127)
+    # The bias makes up for the rounding, at the mean of the cues.
+    bias = fit.intercept_[0] * _SCORE_PER_LOGIT - rounded @ mean / 2**WEIGHT_BITS + recipe.lean
+    named = dict(zip(recipe.cues, map(int, rounded), strict=True))
+    return Judge(named, round(bias / 4), recipe.to_start, recipe.to_end)
 
 
-def fit_networks(frames: Sequence[Frames], seed: int = 0) -> dict[str, Network]:
-    return {kind: fit_network(frames, kind, seed) for kind in RECIPES}
+def fit_judges(frames: Sequence[Frames]) -> dict[str, Judge]:
+    return {kind: fit_judge(frames, kind) for kind in RECIPES}
 
 
 def assign_folds(cases: Sequence[Case], count: int) -> dict[str, int]:
@@ -132,22 +112,20 @@ def assign_folds(cases: Sequence[Case], count: int) -> dict[str, int]:
     return {record: index % count for index, record in enumerate(records)}
 
 
-def weights_source(networks: Mapping[str, Network]) -> str:
+def weights_source(judges: Mapping[str, Judge]) -> str:
     """The text of rhythm_weights.py."""
     lines = [
         '"""Written by `python -m beatwire.train.rhythm`. Do not edit."""',
         "",
-        "from beatwire.device.reference.rhythm_networks import Network, Unit",
+        "from beatwire.device.reference.rhythm_judges import Judge",
         "",
-        "NETWORKS = {",
+        "JUDGES = {",
     ]
-    for kind, network in networks.items():
-        lines += [f'    "{kind}": Network(', "        cues=("]
-        lines += [f'            "{name}",' for name in network.cues]
-        lines += ["        ),", "        units=("]
-        lines += [f"            Unit{tuple(unit)}," for unit in network.units]
-        lines += ["        ),"]
-        lines += [f"        {name}={getattr(network, name)}," for name in Network._fields[2:]]
+    for kind, judge in judges.items():
+        lines += [f'    "{kind}": Judge(', "        weights={"]
+        lines += [f'            "{name}": {weight},' for name, weight in judge.weights.items()]
+        lines += ["        },"]
+        lines += [f"        {name}={getattr(judge, name)}," for name in Judge._fields[1:]]
         lines += ["    ),"]
     return "\n".join([*lines, "}", ""])
 
@@ -155,7 +133,7 @@ def weights_source(networks: Mapping[str, Network]) -> str:
 def main() -> None:
     frames = [label_frames(case) for case in training_cases(load_model())]
     path = Path(rhythm_weights.__file__)
-    path.write_text(weights_source(fit_networks(frames)))
+    path.write_text(weights_source(fit_judges(frames)))
     print(f"Wrote {path}; now run `make tables`.")
 
 

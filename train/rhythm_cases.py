@@ -1,4 +1,4 @@
-"""Recordings as the rhythm stage sees them, so that it can be rerun with other networks."""
+"""Recordings as the rhythm stage sees them, so that it can be rerun with other judges."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from beatwire.device.reference.constants import BLOCK_TICKS, POSITION_HZ, TICK_B
 from beatwire.device.reference.results import sample_step
 from beatwire.device.reference.rhythm import Follower
 from beatwire.device.reference.rhythm_constants import FRAME_BLOCKS
-from beatwire.device.reference.rhythm_networks import Network
+from beatwire.device.reference.rhythm_judges import Judge
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +27,10 @@ class Stream:
     report_blocks: NDArray[np.int64]
 
     def follow(
-        self, networks: Mapping[str, Network], limits: Limits | None = None
+        self, judges: Mapping[str, Judge], limits: Limits | None = None
     ) -> tuple[Results, dict[int, list[int]]]:
-        """The reference's results with these networks, and the cues of each frame it judged."""
-        follower = Follower(self.signal, self.envelope, limits or Limits(), networks)
+        """The reference's results with these judges, and the cues of each frame it judged."""
+        follower = Follower(self.signal, self.envelope, limits or Limits(), judges)
         end = int(self.seconds * POSITION_HZ) // 4 * 4
         records = follower.run(self.gaps, self.beats, self.report_blocks, end)
         return Results(self.fs, *records), follower.judged
@@ -50,7 +50,7 @@ class Case:
 def observe(
     samples: NDArray[np.int16], fs: float, model: Model, blocks: int = FRAME_BLOCKS
 ) -> Stream:
-    """Runs the C pipeline `blocks` at a time. Only a beat's frame matters to the networks."""
+    """Runs the C pipeline `blocks` at a time. Only a beat's frame matters to the judges."""
     step, block_length = sample_step(fs), BLOCK_TICKS << TICK_BITS
     count = len(samples) * step // block_length
     ends = np.arange(blocks, count + blocks, blocks).clip(max=count)

@@ -1,4 +1,4 @@
-"""The recordings that the rhythm networks learn from. mitdb DS2 is never among them."""
+"""The recordings that the rhythm judges learn from. mitdb DS2 is never among them."""
 
 import csv
 from collections.abc import Iterator
@@ -137,7 +137,7 @@ def simulated_cases(model: Model, rng: np.random.Generator) -> Iterator[Case]:
 
 
 def training_cases(model: Model, seed: int = 0) -> list[Case]:
-    """Everything that the networks are fitted and cross-validated on."""
+    """Everything that the judges are fitted and cross-validated on."""
     for_noise, for_simulator = np.random.default_rng(seed).spawn(2)
     return [
         *annotated_cases("cudb", model),

@@ -1,6 +1,8 @@
-"""How each rhythm network is fitted and used, as chosen by cross-validation by record."""
+"""How each rhythm judge is fitted and used, as chosen by cross-validation by record."""
 
 from dataclasses import dataclass
+
+from beatwire.device.reference.rhythm_constants import BEAT_FEATURES, RHYTHM_CUES, WAVE_CUES
 
 
 @dataclass(frozen=True)
@@ -12,7 +14,6 @@ class Recipe:
     """
 
     cues: tuple[str, ...]
-    units: int
     decay: float
     memory_s: float
     unclear_in: tuple[str, ...]
@@ -24,22 +25,8 @@ class Recipe:
 
 RECIPES = {
     "vf": Recipe(
-        cues=(
-            "leak",
-            "envelope_calm",
-            "roughness",
-            "top_change",
-            "gentle",
-            "envelope_dip",
-            "envelope_unrest",
-            "reversals",
-            "size_change",
-            "long_slope",
-            "turns",
-            "calm",
-        ),
-        units=5,
-        decay=10,
+        cues=(*WAVE_CUES, "own_mismatch"),
+        decay=0.001,
         memory_s=2.5,
         unclear_in=(),
         shares={
@@ -52,25 +39,13 @@ RECIPES = {
             "noisy": (1, 0),
             "simulated": (0.5, 0.3),
         },
-        lean=0,
-        to_start=60,
-        to_end=80,
+        lean=-8,
+        to_start=64,
+        to_end=120,
     ),
     "unreadable": Recipe(
-        cues=(
-            "own_mismatch",
-            "contrast",
-            "gate_score",
-            "idle",
-            "roughness",
-            "envelope_dip",
-            "envelope_calm",
-            "top_change",
-            "leak",
-            "long_slope",
-        ),
-        units=4,
-        decay=10,
+        cues=(*WAVE_CUES, "own_mismatch", "own_p_correlation"),
+        decay=0.001,
         memory_s=3,
         unclear_in=("asystole",),
         shares={
@@ -91,18 +66,8 @@ RECIPES = {
         to_end=48,
     ),
     "af": Recipe(
-        cues=(
-            "rr",
-            "rr_step",
-            "rr_surprise",
-            "p_correlation",
-            "p_correlation_to_last",
-            "typical_p_correlation",
-            "rr_change",
-            "contrast",
-        ),
-        units=4,
-        decay=10,
+        cues=(*BEAT_FEATURES, "flutter_waves"),
+        decay=0.001,
         memory_s=8,
         unclear_in=("flutter", "vf", "unreadable"),
         shares={
@@ -110,7 +75,6 @@ RECIPES = {
             "cinc2017:A": (0, 3),
             "cinc2017:O": (0.5, 0),
             "mitdb:ds1": (2, 0.7),
-            "svdb": (1.5, 0),
             "simulated": (0.5, 0.2),
         },
         lean=0,
@@ -118,18 +82,8 @@ RECIPES = {
         to_end=128,
     ),
     "flutter": Recipe(
-        cues=(
-            "flutter_waves",
-            "reversals",
-            "turns",
-            "rr",
-            "rr_change",
-            "p_correlation_to_last",
-            "steepest",
-            "envelope_calm",
-        ),
-        units=2,
-        decay=10,
+        cues=RHYTHM_CUES,
+        decay=0.001,
         memory_s=8,
         unclear_in=("vf", "unreadable"),
         shares={

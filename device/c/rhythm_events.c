@@ -3,9 +3,9 @@
 
 #define MINUTE (60 * (int32_t)BW_POSITION_HZ)
 
-static void toggle(bw_pipeline *p, unsigned kind, int32_t age) {
-    bw_rhythm *r = &p->rhythm;
+static void toggle(bw_rhythm *r, unsigned kind, int32_t age) {
     int32_t *edge = &r->ages[BW_AGE_EDGES + kind];
+    const bw_sink *sink = &((bw_pipeline *)(void *)((char *)r - offsetof(bw_pipeline, rhythm)))->sink;
     bw_event event;
     /* These cover exactly the beats that were reported as Q. */
     if (kind >= BW_EVENT_UNREADABLE) age = bw_min(age, r->ages[BW_AGE_REPORTED] - 1);
@@ -15,15 +15,14 @@ static void toggle(bw_pipeline *p, unsigned kind, int32_t age) {
     event.position = (r->frame_end - (uint32_t)*edge) & BW_POSITION_MASK;
     event.kind = (uint8_t)kind;
     event.active = r->open >> kind & 1;
-    if (p->sink.event) p->sink.event(p->sink.user, &event);
+    if (sink->event) sink->event(sink->user, &event);
 }
 
-void bw_events_interrupt(bw_pipeline *p, int32_t age, unsigned spared) {
-    bw_rhythm *r = &p->rhythm;
+void bw_events_interrupt(bw_rhythm *r, int32_t age, unsigned spared) {
     unsigned i;
     for (i = 0; i < BW_EVENT_COUNT; i++) {
         if (spared >> i & 1) continue;
-        if (r->open >> i & 1) toggle(p, i, r->sums[i] ? bw_max(r->ages[BW_AGE_SINCE + i], age) : age);
+        if (r->open >> i & 1) toggle(r, i, r->sums[i] ? bw_max(r->ages[BW_AGE_SINCE + i], age) : age);
         r->sums[i] = 0;
     }
     for (i = 0; i <= BW_RATE_INTERVALS; i++) r->ages[BW_AGE_BEATS + i] = age;
@@ -31,32 +30,29 @@ void bw_events_interrupt(bw_pipeline *p, int32_t age, unsigned spared) {
     r->ventricular = r->heart_rate = 0;
 }
 
-void bw_events_weigh(bw_pipeline *p, unsigned kind, int32_t evidence, int32_t age) {
+void bw_events_weigh(bw_rhythm *r, unsigned kind, int32_t evidence, int32_t age) {
     /* To start and to end each kind; 0 stands for a user's limit. */
-    static const uint16_t thresholds[2 * BW_EVENT_COUNT] = BW_THRESHOLDS;
-    bw_rhythm *r = &p->rhythm;
+    static const uint8_t thresholds[2 * BW_EVENT_COUNT] = BW_THRESHOLDS;
     unsigned open = r->open >> kind & 1, bit = 1u << kind;
     int32_t sum = r->sums[kind], threshold = thresholds[2 * kind + open];
     if (!sum) r->ages[BW_AGE_SINCE + kind] = age;
     r->sums[kind] = sum = bw_max(sum + (open ? -evidence : evidence), 0);
     if (!threshold) threshold = kind == BW_EVENT_VT ? r->limits[BW_VT_BEATS] - 2 : r->limits[BW_SUSTAIN];
     if (sum < threshold) return;
-    toggle(p, kind, r->ages[BW_AGE_SINCE + kind]);
+    toggle(r, kind, r->ages[BW_AGE_SINCE + kind]);
     if (bit & (BW_HOLDING | BW_KIND(ASYSTOLE))) {
-        bw_events_interrupt(p, r->ages[BW_AGE_EDGES + kind], kind == BW_EVENT_LEAD_OFF ? bit : bit | BW_HOLDING);
+        bw_events_interrupt(r, r->ages[BW_AGE_EDGES + kind], kind == BW_EVENT_LEAD_OFF ? bit : bit | BW_HOLDING);
     }
 }
 
-static void check_silence(bw_pipeline *p, int32_t until) {
-    const bw_rhythm *r = &p->rhythm;
+static void check_silence(bw_rhythm *r, int32_t until) {
     int32_t last = r->ages[BW_AGE_BEATS];
-    if (last - until > r->limits[BW_ASYSTOLE] && r->ages[BW_AGE_QUIET] <= last) {
-        bw_events_weigh(p, BW_EVENT_ASYSTOLE, 1, last);
+    if (last - until > r->limits[BW_ASYSTOLE] && r->ages[BW_AGE_QUIET] < last) {
+        bw_events_weigh(r, BW_EVENT_ASYSTOLE, 1, last);
     }
 }
 
-static void follow_rate(bw_pipeline *p) {
-    bw_rhythm *r = &p->rhythm;
+static void follow_rate(bw_rhythm *r) {
     const int32_t *beats = r->ages + BW_AGE_BEATS;
     int32_t span = bw_max(beats[r->intervals] - beats[0], BW_REFRACTORY), interval = beats[1] - beats[0];
     unsigned kind;
@@ -65,31 +61,29 @@ static void follow_rate(bw_pipeline *p) {
         int32_t limit = r->limits[kind], excess = kind ? r->heart_rate - limit : limit - r->heart_rate;
         /* To end, the rate has to clear the limit by about 3%. */
         if (r->open >> kind & 1) excess += (limit >> 5) + 1;
-        bw_events_weigh(p, kind, excess > 0 ? interval : -interval, beats[(r->intervals + 1) >> 1]);
+        bw_events_weigh(r, kind, excess > 0 ? interval : -interval, beats[(r->intervals + 1) >> 1]);
     }
 }
 
-static void follow_runs(bw_pipeline *p) {
-    const bw_rhythm *r = &p->rhythm;
+static void follow_runs(bw_rhythm *r) {
     const int32_t *beats = r->ages + BW_AGE_BEATS;
     int32_t bpm = r->limits[BW_VT_BPM];
     unsigned recent = r->ventricular;
     if (r->open & BW_KIND(VT)) {
         int goes_on = recent & 1 && (beats[1] - beats[0]) * bpm < MINUTE * 9 / 8;
-        bw_events_weigh(p, BW_EVENT_VT, goes_on ? BW_DECISIVE : -1, beats[1]);
+        bw_events_weigh(r, BW_EVENT_VT, goes_on ? BW_DECISIVE : -1, beats[1]);
     } else {
         int fast = (recent & 7) == 7 && (beats[2] - beats[0]) * bpm < 2 * MINUTE;
-        bw_events_weigh(p, BW_EVENT_VT, fast ? 1 : -BW_DECISIVE, beats[2]);
+        bw_events_weigh(r, BW_EVENT_VT, fast ? 1 : -BW_DECISIVE, beats[2]);
         if ((recent & 15) == 6) {
-            toggle(p, BW_EVENT_COUPLET, beats[2]);
-            toggle(p, BW_EVENT_COUPLET, beats[1]);
+            toggle(r, BW_EVENT_COUPLET, beats[2]);
+            toggle(r, BW_EVENT_COUPLET, beats[1]);
         }
     }
 }
 
 /* Bigeminy and trigeminy: three cycles start one, and each further cycle keeps it up. */
-static void follow_patterns(bw_pipeline *p) {
-    const bw_rhythm *r = &p->rhythm;
+static void follow_patterns(bw_rhythm *r) {
     unsigned period;
     for (period = 2; period <= 3; period++) {
         unsigned kind = BW_EVENT_BIGEMINY + period - 2, cycle = 1u << period, back = 2 * period;
@@ -98,23 +92,22 @@ static void follow_patterns(bw_pipeline *p) {
             evidence = (r->ventricular & (2 * cycle - 1)) == cycle + 1 ? BW_DECISIVE : -1;
             back = 1;
         }
-        bw_events_weigh(p, kind, evidence, r->ages[BW_AGE_BEATS + back]);
+        bw_events_weigh(r, kind, evidence, r->ages[BW_AGE_BEATS + back]);
     }
 }
 
-static void add_beat(bw_pipeline *p, int32_t age, unsigned ventricular) {
-    bw_rhythm *r = &p->rhythm;
+static void add_beat(bw_rhythm *r, int32_t age, unsigned ventricular) {
     int32_t *beats = r->ages + BW_AGE_BEATS;
     unsigned i;
-    check_silence(p, age);
-    bw_events_weigh(p, BW_EVENT_ASYSTOLE, -1, age);
+    check_silence(r, age);
+    bw_events_weigh(r, BW_EVENT_ASYSTOLE, -1, age);
     if (r->intervals && beats[0] - age > r->limits[BW_PAUSE]) {
         if (r->ages[BW_AGE_DOUBT] < beats[0]) {
             r->intervals = 0;
             r->ventricular = 0;
         } else {
-            toggle(p, BW_EVENT_PAUSE, beats[0]);
-            toggle(p, BW_EVENT_PAUSE, age);
+            toggle(r, BW_EVENT_PAUSE, beats[0]);
+            toggle(r, BW_EVENT_PAUSE, age);
         }
     }
     for (i = 0; i <= BW_RATE_INTERVALS; i++) {
@@ -123,18 +116,34 @@ static void add_beat(bw_pipeline *p, int32_t age, unsigned ventricular) {
         age = older;
     }
     r->ventricular = (uint16_t)((unsigned)r->ventricular << 1 | ventricular);
-    if (r->intervals) follow_rate(p);
+    if (r->intervals) follow_rate(r);
     if (r->intervals < BW_RATE_INTERVALS) r->intervals++;
-    follow_runs(p);
-    follow_patterns(p);
+    follow_runs(r);
+    follow_patterns(r);
 }
 
-void bw_events_follow(bw_pipeline *p, int32_t known_age, unsigned trusted) {
-    bw_rhythm *r = &p->rhythm;
-    unsigned i;
+void bw_events_queue(bw_rhythm *r, bw_beat *beat) {
+    int32_t age = (int32_t)((r->frame_end - beat->position) & BW_POSITION_MASK);
+    unsigned kind, inside = r->open;
+    r->arrived = 1;
+    r->ages[BW_AGE_REPORTED] = age;
+    /* A beat before an episode's last start or end has the other state. */
+    for (kind = BW_EVENT_VF; kind < BW_EVENT_COUNT; kind++) {
+        if (age > r->ages[BW_AGE_EDGES + kind]) inside ^= 1u << kind;
+    }
+    if (inside & BW_HOLDING) {
+        beat->label = BW_LABEL_Q;
+    } else if (r->queued < BW_QUEUE_SIZE) {
+        r->queue[r->queued++] = (uint16_t)(2 * age + (beat->label == BW_LABEL_V));
+    }
+}
+
+unsigned bw_events_follow(bw_rhythm *r, int32_t known_age, unsigned trusted) {
+    unsigned i = 0;
     if (!(r->open & BW_HOLDING)) {
-        for (i = 0; i < r->queued; i++) add_beat(p, r->queue[i] >> 1, r->queue[i] & trusted);
-        check_silence(p, known_age);
+        for (; i < r->queued; i++) add_beat(r, r->queue[i] >> 1, r->queue[i] & trusted);
+        check_silence(r, known_age);
     }
     r->queued = 0;
+    return i * trusted;
 }

@@ -22,12 +22,12 @@ enum { BW_SLOW_BPM, BW_FAST_BPM, BW_SUSTAIN, BW_PAUSE, BW_ASYSTOLE, BW_VT_BEATS,
 typedef struct {
     uint8_t queued, arrived, off_blocks, idle, judged, quality;
     uint8_t intervals; /* how many the next beat's heart rate spans */
-    uint8_t cue_beats, cue_ventricular;
+    uint8_t cue_beats, pace, after_ventricular;
     uint16_t open;        /* a bit for each kind */
     uint16_t ventricular; /* a bit for each recent beat, the newest lowest */
     uint16_t heart_rate;
     uint16_t limits[BW_LIMIT_COUNT];
-    int16_t sizes[2];
+    int16_t log_top;
     uint32_t frame_end;
     int32_t level, baseline; /* the envelope's top and the signal's value where there were beats */
     int32_t ages[BW_AGE_COUNT];

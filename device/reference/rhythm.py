@@ -28,10 +28,10 @@ from beatwire.device.reference.rhythm_constants import (
     TOP_SCORE,
     VITALS_BLOCKS,
 )
-from beatwire.device.reference.rhythm_cues import Cues, follow_mean, measure_frames
+from beatwire.device.reference.rhythm_cues import Cues, measure_frames
 from beatwire.device.reference.rhythm_events import Episodes
-from beatwire.device.reference.rhythm_networks import Network
-from beatwire.device.reference.rhythm_weights import NETWORKS
+from beatwire.device.reference.rhythm_judges import Judge
+from beatwire.device.reference.rhythm_weights import JUDGES
 
 Records = NDArray[np.void]
 Integers = NDArray[np.integer]
@@ -47,13 +47,13 @@ class Follower:
         signal: Integers,
         envelope: Integers,
         limits: Limits,
-        networks: Mapping[str, Network] = NETWORKS,
+        judges: Mapping[str, Judge] = JUDGES,
     ) -> None:
         self.judged: dict[int, list[int]] = {}
         self._signal = signal
         self._frames = measure_frames(signal, envelope)
-        self._networks = networks
-        self._episodes = Episodes(limits, networks)
+        self._judges = judges
+        self._episodes = Episodes(limits, judges)
         self._cues = Cues()
         self._queue: list[tuple[int, bool]] = []
         self._arrived = False
@@ -134,7 +134,7 @@ class Follower:
         self._follow_beats(now - LATEST_REPORT, trusted=noise <= 0)
         if has_beats:
             for kind in ("af", "flutter"):
-                score = self._networks[kind].score(self._cues.values)
+                score = self._judges[kind].score(self._cues.values)
                 episodes.weigh(kind, score, episodes.beats[-1])
             self._learn_level(top, int(self._signal[frame * SIGNAL_RING]))
         self._arrived = False
@@ -148,15 +148,15 @@ class Follower:
         if frames.tops[frame] < self._level >> FLAT_BITS:
             return -TOP_SCORE, -TOP_SCORE
         fresh = frame - 1 not in self.judged
-        self._cues.add_frame(frames.cues[frame], frames.sizes[frame], fresh, self._idle)
+        self._cues.add_frame(frames.cues[frame], frames.log_tops[frame], fresh, self._idle > 0)
         cues = self.judged[frame] = self._cues.values.copy()
         if quiet and not self._arrived:
             noise = -TOP_SCORE
         elif self._idle == IDLE_FRAMES:
             noise = TOP_SCORE
         else:
-            noise = self._networks["unreadable"].score(cues)
-        return self._networks["vf"].score(cues), noise
+            noise = self._judges["unreadable"].score(cues)
+        return self._judges["vf"].score(cues), noise
 
     def _follow_beats(self, known_until: int, trusted: bool) -> None:
         if not self._episodes.held:
@@ -170,8 +170,8 @@ class Follower:
             self._level, self._baseline = top, value
         elif not self._off_blocks:
             # One artefact must not make the beats after it look quiet.
-            self._level = follow_mean(self._level, min(top, 2 * self._level), 2)
-            self._baseline = follow_mean(self._baseline, value, 2)
+            self._level += (min(top, 2 * self._level) - self._level) >> 2
+            self._baseline += (value - self._baseline) >> 2
 
 
 def follow(

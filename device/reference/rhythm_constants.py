@@ -23,7 +23,8 @@ BROKEN_BLOCKS = 4
 # So many active frames without a beat are noise, whatever they look like.
 IDLE_FRAMES = 3
 
-# Networks score in 1/16 of a logit. Evidence of DECISIVE settles any matter at once.
+# Judges score in 1/16 of a logit. Evidence of DECISIVE settles any matter at once.
+WEIGHT_BITS = 9
 TOP_SCORE = 127
 DECISIVE = 1000
 # What a broken frame counts towards `unreadable`.
@@ -41,39 +42,35 @@ RULE_THRESHOLDS = {
     "lead_off": (16, 16),
 }
 
-# Logarithms of sums and extremes over the frame, each against the sum of its slopes.
-RATIO_CUES = (
-    "steepest",
-    "long_slope",
-    "roughness",
-    "leak",
-    "envelope_top",
-    "envelope_dip",
-    "envelope_unrest",
-)
-COUNT_CUES = ("turns", "gentle", "calm", "reversals", "flutter_waves", "envelope_calm")
-CHANGE_CUES = ("size_change", "top_change")
-WAVE_CUES = (*RATIO_CUES, *COUNT_CUES, *CHANGE_CUES)
-# Running means of beat features: over every beat, and over those clear of V beats.
-QUALITY_FEATURES = ("own_mismatch", "contrast", "gate_score", "typical_qrs_distance")
-ATRIAL_FEATURES = (
+# The slopes are those over four ticks; the frame's last ones serve only to look ahead.
+FRAME_SLOPES = 51
+LONGEST_HALF_WAVE = 12
+# Logarithms of sums over the frame, each against the sum of its slopes; then counts.
+RATIO_CUES = ("short_slope", "long_slope", "wander", "leak")
+COUNT_CUES = ("turns", "flutter_waves", "envelope_calm")
+WAVE_CUES = (*RATIO_CUES, *COUNT_CUES, "top_change")
+# Running means of beat features. The first is over every beat; the rest are over those clear of
+# V beats, and the last of them counts by its size.
+BEAT_FEATURES = (
+    "own_mismatch",
     "rr",
-    "rr_step",
-    "rr_surprise",
     "p_correlation",
-    "p_correlation_to_last",
+    "own_p_correlation",
     "typical_p_correlation",
+    "distance_to_next",
+    "next_rr_over_rr",
 )
-BEAT_FEATURES = (*QUALITY_FEATURES, *ATRIAL_FEATURES)
-RHYTHM_CUES = (*WAVE_CUES, *BEAT_FEATURES, "rr_change", "idle")
+RHYTHM_CUES = (*WAVE_CUES, *BEAT_FEATURES)
 RATIO_CUE_COUNT = len(RATIO_CUES)
 WAVE_CUE_COUNT = len(WAVE_CUES)
-QUALITY_FEATURE_COUNT = len(QUALITY_FEATURES)
 BEAT_FEATURE_COUNT = len(BEAT_FEATURES)
-QUALITY_PACE = 2
+# The means move by 2**-pace of the way. The first beats count for more.
+MISMATCH_PACE = 2
 ATRIAL_PACE = 3
-LARGEST_RR_CHANGE = 32
-LARGEST_SIZE_CHANGE = 384
+LARGEST_RR_CHANGE = 16
+LARGEST_TOP_CHANGE = 384
+# An active frame without a beat counts as a beat that is like no other.
+IDLE_MISMATCH = 512
 
-# The kinds that a network judges.
+# The kinds that a judge judges.
 JUDGED_KINDS = ("vf", "unreadable", "af", "flutter")

@@ -1,4 +1,4 @@
-"""What the rhythm networks see: measures of each frame's waveform, and running means of beats.
+"""What the rhythm judges see: measures of each frame's waveform, and running means of beats.
 
 Every measure is a ratio or a count, so gain, offset and polarity do not matter.
 """
@@ -9,107 +9,87 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device.reference.constants import (
-    ENVELOPE_FLOOR,
-    ENVELOPE_RING,
-    FEATURE_NAMES,
-    SIGNAL_RING,
-)
+from beatwire.device.reference.constants import ENVELOPE_RING, FEATURE_NAMES, SIGNAL_RING
+from beatwire.device.reference.fixed import Integers, follow, log2, within
 from beatwire.device.reference.rhythm_constants import (
     ATRIAL_PACE,
     BEAT_FEATURES,
     COUNT_CUES,
+    FRAME_SLOPES,
+    IDLE_MISMATCH,
     LARGEST_RR_CHANGE,
-    LARGEST_SIZE_CHANGE,
-    QUALITY_FEATURE_COUNT,
-    QUALITY_PACE,
+    LARGEST_TOP_CHANGE,
+    LONGEST_HALF_WAVE,
+    MISMATCH_PACE,
     RATIO_CUES,
     RHYTHM_CUES,
     WAVE_CUE_COUNT,
 )
 
-Array = NDArray[np.int64]
-
 _FEATURE_INDICES = [FEATURE_NAMES.index(name) for name in BEAT_FEATURES]
-_RR = FEATURE_NAMES.index("rr_over_median")
-_LAST_RR = FEATURE_NAMES.index("last_rr_over_median")
-_RR_CHANGE = RHYTHM_CUES.index("rr_change")
-_IDLE = RHYTHM_CUES.index("idle")
-_LEAK_SLOPES = 48
-_LONGEST_HALF_WAVE = 12
+_MISMATCH = WAVE_CUE_COUNT
 
 
 class Frames(NamedTuple):
-    """Each frame's ratio and count cues, the logarithms of its two sizes, and its envelope's top."""
+    """Each frame's ratio and count cues, its envelope's top, and the logarithm of that."""
 
     cues: list[list[int]]
-    sizes: list[list[int]]
     tops: list[int]
+    log_tops: list[int]
 
 
-def follow_mean(mean: int, value: int, bits: int) -> int:
-    """Moves `mean` towards `value` by 2**-bits of the way."""
-    return mean + ((value - mean + (1 << bits >> 1)) >> bits)
+def _log2(values: Integers) -> Integers:
+    return np.array([log2(value) for value in values.tolist()], np.int64)
 
 
-def _log2(values: Array) -> Array:
-    assert values.max(initial=0) < 2**30
-    values = np.maximum(values, 1)
-    octaves = np.frexp(values)[1].astype(np.int64) - 1
-    fraction = (values << 8 >> octaves) & 255
-    return octaves * 256 + fraction + ((fraction * (256 - fraction) * 89) >> 16)
-
-
-def _directions(slopes: Array, dead_band: Array) -> Array:
+def _directions(slopes: Integers, dead_band: Integers) -> Integers:
     """1 or -1 as the last slope beyond the dead band rose or fell; 0 before the first."""
     signs = np.sign(slopes) * (np.abs(slopes) > dead_band)
     latest = np.maximum.accumulate(np.abs(signs) * np.arange(slopes.shape[1]), axis=1)
     return np.take_along_axis(signs, latest, axis=1)
 
 
+def _delayed(flags: NDArray[np.bool_], slopes: int) -> NDArray[np.bool_]:
+    return np.pad(flags, ((0, 0), (slopes, 0)))[:, :-slopes]
+
+
 def measure_frames(signal: NDArray[np.integer], envelope: NDArray[np.integer]) -> Frames:
-    """Measures every whole frame, from each fourth tick and each fourth envelope value."""
+    """Measures every whole frame, at each fourth tick and each fourth envelope value."""
     count = len(signal) // SIGNAL_RING
     wave = signal[: count * SIGNAL_RING].astype(np.int64).reshape(count, SIGNAL_RING)
     band = envelope[: count * ENVELOPE_RING].astype(np.int64).reshape(count, ENVELOPE_RING)[:, ::4]
-    slopes = np.diff(wave[:, ::4])
-    steepness = np.abs(slopes)
-    size = steepness.sum(axis=1, keepdims=True) + 8
-    steepest = steepness.max(axis=1, keepdims=True)
-    top = band.max(axis=1, keepdims=True)
+    top = band.max(axis=1)
+    at = 4 * np.arange(FRAME_SLOPES)
 
-    directions = _directions(slopes, size >> 7)
-    turned = np.diff(directions, prepend=0) != 0
+    def rise(ticks: int) -> Integers:
+        return wave[:, at + ticks] - wave[:, at]
+
+    slopes = rise(4)
+    size = np.abs(slopes).sum(axis=1, keepdims=True) + 8
+    turned = np.diff(_directions(slopes, size >> 6), prepend=0) != 0
     turns = turned.sum(axis=1, keepdims=True)
-    # Whether the direction differs from that 4 slopes (107 ms) before: half a wave at 280 a minute.
-    opposed = (np.cumsum(turned, axis=1) & 1).astype(bool)
-    opposed ^= np.pad(opposed, ((0, 0), (4, 0)))[:, :-4]
+    # At 280 a minute, the direction is the opposite of what it was 4 slopes before, twice running.
+    phase = (np.cumsum(turned, axis=1) & 1).astype(bool)
+    opposed = phase ^ _delayed(phase, 4)
     # A sine wave cancels itself half a period later; what leaks through is not one.
-    half_wave = np.clip((64 + turns // 2) // np.maximum(turns, 1), 2, _LONGEST_HALF_WAVE)
-    later = np.take_along_axis(slopes, np.arange(_LEAK_SLOPES) + half_wave, axis=1)
-    leak = np.abs(slopes[:, :_LEAK_SLOPES] + later)
+    half_wave = (FRAME_SLOPES + 1 + turns // 2) // np.maximum(turns, 1)
+    later = np.arange(FRAME_SLOPES) + np.minimum(half_wave, LONGEST_HALF_WAVE)
+    leak = slopes + np.take_along_axis(np.diff(wave[:, ::4]), later, axis=1)
 
     measures = {
-        "steepest": 16 * steepest,
-        "long_slope": np.abs(slopes + np.pad(slopes, ((0, 0), (1, 0)))[:, :-1]),
-        "roughness": 4 * np.abs(wave[:, 0:-4:4] + wave[:, 2:-4:4] - 2 * wave[:, 1:-4:4]),
+        "short_slope": rise(2),
+        "long_slope": rise(8),
+        "wander": rise(4 * LONGEST_HALF_WAVE),
         "leak": leak,
-        "envelope_top": top,
-        "envelope_dip": 8 * (band.min(axis=1, keepdims=True) + ENVELOPE_FLOOR),
-        "envelope_unrest": np.abs(np.diff(band)),
         "turns": turns,
-        "gentle": steepness <= steepest >> 1,
-        "calm": steepness <= size >> 6,
-        "reversals": opposed,
-        "flutter_waves": opposed & np.pad(opposed, ((0, 0), (4, 0)))[:, :-4],
-        "envelope_calm": band <= top >> 2,
+        "flutter_waves": opposed & _delayed(opposed, 4),
+        "envelope_calm": band <= top[:, None] >> 2,
     }
-    sums = {name: values.sum(axis=1, dtype=np.int64) for name, values in measures.items()}
-    log_size = _log2(size[:, 0])
-    ratios = [_log2(sums[name]) - log_size for name in RATIO_CUES]
-    counts = [32 * sums[name] for name in COUNT_CUES]
-    sizes = np.stack([log_size, _log2(top[:, 0])], axis=1)
-    return Frames(np.stack(ratios + counts, axis=1).tolist(), sizes.tolist(), top[:, 0].tolist())
+    sums = {name: np.abs(values).sum(axis=1, dtype=np.int64) for name, values in measures.items()}
+    ratios = [4 * (_log2(sums[name]) - _log2(size[:, 0])) for name in RATIO_CUES]
+    counts = [64 * sums[name] for name in COUNT_CUES]
+    cues = within(np.stack(ratios + counts, axis=1), 15)
+    return Frames(cues.tolist(), top.tolist(), _log2(top).tolist())
 
 
 class Cues:
@@ -117,34 +97,28 @@ class Cues:
 
     def __init__(self) -> None:
         self.values = [0] * len(RHYTHM_CUES)
-        self._sizes = [0, 0]
-        self._beat_count = 0
-        self._ventricular = 0
+        self._log_top = self._beat_count = 0
+        self._after_ventricular = False
 
-    def add_frame(self, cues: list[int], sizes: list[int], fresh: bool, idle: int) -> None:
+    def _follow(self, index: int, value: int, pace: int) -> None:
+        self.values[index] = follow(self.values[index], value, pace)
+
+    def add_frame(self, cues: list[int], log_top: int, fresh: bool, idle: bool) -> None:
         """A `fresh` frame follows one that was not judged, and starts the means again."""
-        changes = [
-            0 if fresh else 4 * min(abs(new - old), LARGEST_SIZE_CHANGE)
-            for new, old in zip(sizes, self._sizes, strict=True)
-        ]
-        self._sizes = sizes
-        for index, value in enumerate(cues + changes):
-            self.values[index] = follow_mean(self.values[index], value, 0 if fresh else 1)
-        self.values[_IDLE] = 256 * idle
+        change = 0 if fresh else 4 * min(abs(log_top - self._log_top), LARGEST_TOP_CHANGE)
+        self._log_top = log_top
+        for index, value in enumerate([*cues, change]):
+            self._follow(index, value, 0 if fresh else 1)
+        if idle:
+            self._follow(_MISMATCH, IDLE_MISMATCH, 1)
 
     def add_beat(self, features: Sequence[int], ventricular: bool) -> None:
-        self._ventricular = (self._ventricular << 1 | ventricular) & 7
-        self._beat_count = min(self._beat_count + 1, 255)
-        # The first beats count for more, so that a short recording is judged too.
-        pace = self._beat_count.bit_length() - 1
-        values = self.values
-        for index, feature in enumerate(_FEATURE_INDICES):
-            atrial = index >= QUALITY_FEATURE_COUNT
-            if atrial and self._ventricular & 3:
-                break
-            bits = min(pace, ATRIAL_PACE if atrial else QUALITY_PACE)
-            at = WAVE_CUE_COUNT + index
-            values[at] = follow_mean(values[at], 16 * features[feature], bits)
-        if not self._ventricular:
-            change = 64 * min(abs(features[_RR] - features[_LAST_RR]), LARGEST_RR_CHANGE)
-            values[_RR_CHANGE] = follow_mean(values[_RR_CHANGE], change, min(pace, ATRIAL_PACE))
+        mismatch, *atrial, change = (features[index] for index in _FEATURE_INDICES)
+        self._follow(_MISMATCH, 16 * mismatch, MISMATCH_PACE)
+        if not ventricular and not self._after_ventricular:
+            self._beat_count += 1
+            pace = min(self._beat_count.bit_length() - 1, ATRIAL_PACE)
+            values = [*atrial, 8 * min(abs(change), LARGEST_RR_CHANGE)]
+            for index, value in enumerate(values, _MISMATCH + 1):
+                self._follow(index, 16 * value, pace)
+        self._after_ventricular = ventricular

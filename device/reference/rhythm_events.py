@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from beatwire.device.reference.constants import EVENT_KINDS, POSITION_HZ
 from beatwire.device.reference.limits import Limits
 from beatwire.device.reference.rhythm_constants import DECISIVE, RATE_INTERVALS, RULE_THRESHOLDS
-from beatwire.device.reference.rhythm_networks import Network
+from beatwire.device.reference.rhythm_judges import Judge
 
 # While one of these lasts, beats are labelled Q and raise nothing.
 HOLDING_KINDS = ("vf", "unreadable", "lead_off")
@@ -23,7 +23,7 @@ class Episodes:
     reaches a threshold (Page's CUSUM). The change is dated to where the sum last left 0.
     """
 
-    def __init__(self, limits: Limits, networks: Mapping[str, Network]) -> None:
+    def __init__(self, limits: Limits, judges: Mapping[str, Judge]) -> None:
         self.events: list[tuple[int, int, int]] = []
         self.open: set[str] = set()
         self.sums = dict.fromkeys(EVENT_KINDS, 0)
@@ -31,7 +31,7 @@ class Episodes:
         # The recent beats, newest first; after an interruption they all stand at it.
         self.beats = [0] * (RATE_INTERVALS + 1)
         # The last beat reported, the end of the last doubtful signal, and the last quiet frame.
-        self.reported = self.doubt = self.quiet = -1
+        self.reported = self.doubt = self.quiet = 0
         self._limits = limits
         self._since = dict.fromkeys(EVENT_KINDS, 0)
         self._edges = dict.fromkeys(EVENT_KINDS, 0)
@@ -43,7 +43,7 @@ class Episodes:
             "tachycardia": (sustain, sustain),
             "vt": (limits.vt_beats - 2, RULE_THRESHOLDS["vt"][1]),
         }
-        self._thresholds |= {kind: (n.to_start, n.to_end) for kind, n in networks.items()}
+        self._thresholds |= {kind: (n.to_start, n.to_end) for kind, n in judges.items()}
 
     @property
     def held(self) -> bool:
@@ -81,7 +81,7 @@ class Episodes:
     def check_silence(self, until: int) -> None:
         """Raises asystole if there is no beat up to `until`, and a quiet frame bears that out."""
         last = self.beats[0]
-        if until - last > _positions(self._limits.asystole_ms) and self.quiet >= last:
+        if until - last > _positions(self._limits.asystole_ms) and self.quiet > last:
             self.weigh("asystole", 1, last)
 
     def add_beat(self, position: int, ventricular: bool) -> None:

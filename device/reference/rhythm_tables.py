@@ -7,25 +7,25 @@ from beatwire.device.reference.rhythm_constants import (
     RHYTHM_CUES,
     RULE_THRESHOLDS,
 )
-from beatwire.device.reference.rhythm_weights import NETWORKS
+from beatwire.device.reference.rhythm_weights import JUDGES
 
 
 def indices() -> dict[str, int]:
-    """Each cue's index, and where each network starts in NETWORKS."""
+    """Each cue's index, and where each judge starts in JUDGES."""
     table = {f"RHYTHM_CUE_{name.upper()}": index for index, name in enumerate(RHYTHM_CUES)}
     table["RHYTHM_CUE_COUNT"] = len(RHYTHM_CUES)
     offset = 0
     for kind in JUDGED_KINDS:
-        table[f"NETWORK_{kind.upper()}"] = offset
-        offset += len(NETWORKS[kind].packed())
+        table[f"JUDGE_{kind.upper()}"] = offset
+        offset += len(JUDGES[kind].packed())
     return table
 
 
 def arrays() -> dict[str, list[int]]:
     """In THRESHOLDS, each kind has one to start and one to end; 0 stands for a user's limit."""
-    thresholds = RULE_THRESHOLDS | {kind: (n.to_start, n.to_end) for kind, n in NETWORKS.items()}
+    thresholds = RULE_THRESHOLDS | {kind: (n.to_start, n.to_end) for kind, n in JUDGES.items()}
     return {
         "BEAT_FEATURES": [FEATURE_NAMES.index(name) for name in BEAT_FEATURES],
         "THRESHOLDS": [value for kind in EVENT_KINDS for value in thresholds.get(kind, (0, 0))],
-        "NETWORKS": [value for kind in JUDGED_KINDS for value in NETWORKS[kind].packed()],
+        "JUDGES": [value for kind in JUDGED_KINDS for value in JUDGES[kind].packed()],
     }
