@@ -11,7 +11,7 @@ NAMES = ("wavelet", "ensemble", "vectors", "clusters", "ischemia")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", choices=NAMES, metavar="NAME", help=", ".join(NAMES))
     parser.add_argument(
-        "--seeds", type=int, metavar="N", help="how many random draws (default: 3 to 15, by method)"
+        "--seeds", type=int, metavar="N", help="how many random draws (default: 3 to 25, by method)"
     )
     parser.add_argument(
         "--quick", action="store_true", help="one seed and a few recordings, to see that it runs"

@@ -14,6 +14,7 @@ from beatwire.train.methods.opinion import LABEL_NAMES, SecondOpinion, second_op
 from beatwire.train.methods.projection import SplineBaseline, VectorFeatures
 from beatwire.train.methods.shapes import Shape, ShapeGroups, group_shapes
 from beatwire.train.methods.store import MethodFileError, load_method, save_method
+from beatwire.train.methods.strips import Strip, cut_strips, is_odd, split_strip
 from beatwire.train.methods.trained import TrainedMethod, train_method
 from beatwire.train.methods.truth import LabelledRecording, choose_leads, read_labelled
 
@@ -38,14 +39,18 @@ __all__ = [
     "SigmoidNetwork",
     "SplineBaseline",
     "Standardised",
+    "Strip",
     "TrainedMethod",
     "TskClassifier",
     "VectorFeatures",
     "choose_leads",
+    "cut_strips",
     "group_shapes",
+    "is_odd",
     "load_method",
     "read_labelled",
     "save_method",
     "second_opinion",
+    "split_strip",
     "train_method",
 ]

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -50,6 +50,20 @@ class Classifier(ClassifierMixin, BaseEstimator):
 
     def _probabilities(self, rows: Floats) -> Floats:
         raise NotImplementedError
+
+
+def leave_one_out(classifier: Classifier, rows: Floats, labels: NDArray) -> NDArray:
+    """Each row's class as learned from all the others. Every class needs two members.
+
+    The same as scikit-learn's `cross_val_predict`, but the input is checked once, not once a row.
+    """
+    fitted = clone(classifier).fit(rows, labels)
+    codes = np.searchsorted(fitted.classes_, labels)
+    said = []
+    for out in np.eye(len(rows), dtype=bool):
+        fitted._learn(rows[~out], codes[~out])
+        said.append(fitted._probabilities(rows[out]).argmax())
+    return fitted.classes_[said]
 
 
 def as_shares(weights: Floats) -> Floats:

@@ -144,7 +144,7 @@ class CoherenceFeatures(_Stateless):
         phases = 2 * np.pi * np.outer(np.arange(frame), np.arange(5, 101, 5)) / self.fs
         waves = get_window("hamming", frame)[:, None] * np.exp(-1j * phases)
         spectra = (np.ascontiguousarray(frames) @ waves.view(np.float64)).view(np.complex128)
-        one, two = spectra[:, 0], spectra[:, 1]
-        cross = np.abs(np.vecdot(one, two, axis=1)) ** 2
-        power = np.vecdot(one, one, axis=1).real * np.vecdot(two, two, axis=1).real
+        one, two = spectra[:, 0].mT, spectra[:, 1].mT
+        cross = np.abs(np.vecdot(one, two)) ** 2
+        power = np.vecdot(one, one).real * np.vecdot(two, two).real
         return np.divide(cross, power, out=np.zeros_like(cross), where=power > 0)

@@ -83,7 +83,7 @@ class DropoutNetwork(Classifier):
         self.weights_ = [random.normal(0, np.sqrt(2 / n), (n, m)) for n, m in pairwise(sizes)]
         self.biases_ = [np.zeros(size) for size in sizes[1:]]
         targets = np.eye(len(self.classes_))[codes]
-        importance = np.bincount(codes)[codes] ** -float(self.balance)
+        importance = np.bincount(codes)[codes].astype(np.float64) ** -self.balance
         importance /= importance.mean()
 
         values = self.weights_ + self.biases_

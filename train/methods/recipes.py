@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.signal import detrend
 
 from beatwire.recordings import Recording
 from beatwire.train.methods import truth
@@ -62,7 +63,7 @@ def _measured(
 def wavelet_rows(
     leads: Leads, positions: Indices, wavelet: str = "db2", coefficients: int = 16
 ) -> Floats:
-    """The DWT of 512 samples at 360 Hz around each beat, less their median."""
+    """The DWT of 512 samples at 360 Hz around each beat, less their linear trend."""
 
     def measure(piece: Piece) -> Floats:
         return DwtFeatures(wavelet, coefficients).transform(wavelet_windows(piece))
@@ -72,8 +73,7 @@ def wavelet_rows(
 
 def wavelet_windows(piece: Piece) -> Floats:
     """What the wavelet method transforms. The source is silent on the baseline."""
-    windows = cut(piece.signals[0], piece.positions, 256, 512)
-    return windows - np.median(windows, axis=1, keepdims=True)
+    return detrend(cut(piece.signals[0], piece.positions, 256, 512))
 
 
 def ensemble_rows(leads: Leads, positions: Indices) -> Floats:

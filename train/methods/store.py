@@ -114,6 +114,7 @@ def _decode(entry: dict[str, Any], arrays: bytes) -> Any:
         return np.frombuffer(arrays, kind, math.prod(shape), entry["$array"]).reshape(shape).copy()
     if "$classifier" in entry:
         classifier = KINDS[entry["$classifier"]](**entry["parameters"])
-        vars(classifier).update({k: v for k, v in entry["learned"].items() if _is_learned(k)})
+        for attribute in filter(_is_learned, entry["learned"]):
+            setattr(classifier, attribute, entry["learned"][attribute])
         return classifier
     return entry

@@ -31,7 +31,7 @@ TINY = 1e-12
 # shift allowed, in seconds.
 P_WAVE, QRS, T_WAVE = (-0.26, -0.07, 0.02), (-0.09, 0.09, 0.03), (0.09, 0.35, 0.02)
 SHAPE_TOLERANCE, TIMING_TOLERANCE, SCATTER_WEIGHT = 0.15, 0.1, 0.3
-ODDNESS_LIMIT = 1.0  # `beatwire reproduce clusters` repeats the search for it
+ODDNESS_LIMIT = 1.25  # `beatwire reproduce clusters` repeats the search for it
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,18 +106,20 @@ def train_method(
     records: Iterable[LabelledRecording],
     options: Mapping[str, object] | None = None,
     seed: int = 0,
+    *,
+    at_annotations: bool = False,
 ) -> TrainedMethod:
     """Fit `wavelet`, `ensemble`, `vectors` or `ischemia`.
 
-    Beats are measured at the device's own marks, where the method will be asked about them. Large
-    classes are thinned at random. `vectors` also learns from each lead alone, so that it is ready
-    to lose the others.
+    Beats are measured at the device's own marks, where the method will be asked about them, unless
+    `at_annotations`. Large classes are thinned at random. `vectors` also learns from each lead
+    alone, so that it is ready to lose the others.
     """
     recipe, chosen = recipe_of(name), full_options(name, options)
     if seed < 0:
         raise ValueError(f"the seed is {seed}, but must be 0 or more")
     names, parts = [], []
-    for record in map(at_detections, records):
+    for record in records if at_annotations else map(at_detections, records):
         names.append(record.leads[0].name)
         leads = leads_for(name, record.leads)
         parts.append(examples(name, record, chosen))

@@ -16,7 +16,7 @@ from beatwire.train.methods.papers import common
 from beatwire.train.methods.papers.dipole import simulate_three_leads
 from beatwire.train.methods.papers.tables import Cell, Table
 from beatwire.train.methods.recipes import PUBLISHED_VECTOR_COLUMNS, VECTOR_COLUMNS
-from beatwire.train.methods.trained import TrainedMethod, at_detections, examples, train_method
+from beatwire.train.methods.trained import TrainedMethod, examples, train_method
 from beatwire.train.methods.truth import (
     BACKGROUND,
     OTHER,
@@ -70,7 +70,7 @@ def run(seeds: int, quick: bool) -> list[Table]:
         ["paper", "accuracy", "balanced", "worst accuracy"],
         rows,
     )
-    method = train_method("vectors", common.records(known, 2))
+    method = train_method("vectors", common.records(known, 2), at_annotations=True)
     return [protocol, _unseen(method, common.records(new, 2), simulated), _unlabelled(method)]
 
 
@@ -118,7 +118,7 @@ def _unseen(
     method: TrainedMethod, new: Iterable[LabelledRecording], simulated: Iterable[LabelledRecording]
 ) -> Table:
     answers: dict[str, list] = {}
-    for data, records in (("DS2", map(at_detections, new)), ("simulated", simulated)):
+    for data, records in (("DS2", new), ("simulated", simulated)):
         for record in records:
             for condition, leads in _conditions(*record.leads).items():
                 said = second_opinion(method, leads, record.positions).labels
@@ -131,7 +131,7 @@ def _unseen(
         rows.append([name, *common.accuracies(truth, said), *recalls])
     return Table(
         "unseen",
-        "Unseen patients: the network of `beatwire method train vectors mitdb:ds1` on whole "
+        "Unseen patients: one network with RR, trained on DS1, at the annotated beats of whole "
         "records. A spoiled lead is lost for the middle half. Percent.",
         ["accuracy", "balanced", BACKGROUND, OTHER],
         rows,

@@ -3,8 +3,8 @@
 from itertools import product
 
 import numpy as np
-from sklearn import config_context
 
+from beatwire.train.methods.classifier import leave_one_out
 from beatwire.train.methods.features import COEFFICIENT_COUNTS, WAVELETS, DwtFeatures
 from beatwire.train.methods.papers import common
 from beatwire.train.methods.papers.tables import Cell, Table
@@ -14,12 +14,12 @@ from beatwire.train.methods.trained import draw
 from beatwire.train.methods.truth import Labels
 
 SOURCE = "Momot, Momot and Owczarek, 2003"
-SEEDS = 15
+SEEDS = 25
 DIFFERENCES = (
     "The paper reports one draw and does not list its beats; ours are fresh draws from the same "
     "two records, lead MLII.",
     "It prints db1 and db3 at 16 coefficients only, and has no test on unseen patients.",
-    "It is silent on the baseline and the window's ends: we subtract the median, and extend "
+    "It is silent on the baseline and the window's ends: we remove the linear trend, and extend "
     "periodically.",
 )
 CLASSES = ("N", "V")
@@ -44,30 +44,29 @@ def run(seeds: int, quick: bool) -> list[Table]:
         for r in common.records(["mitdb/114", "mitdb/119"])
     )
     settings = [("db2", 16)] if quick else list(product(WAVELETS, COEFFICIENT_COUNTS))
-    correct = np.empty((seeds, len(settings), len(WAVELET_CLASSIFIERS), len(CLASSES)))
-    for seed in common.each_seed(seeds):
-        drawn = draw(labels, dict.fromkeys(CLASSES, 50), np.random.default_rng(seed))
-        for index, setting in enumerate(settings):
-            rows = DwtFeatures(*setting).transform(windows[drawn])
-            correct[seed, index] = [
-                _leave_one_out(name, rows, labels[drawn]) for name in WAVELET_CLASSIFIERS
-            ]
+    full = [
+        [_one_draw(windows, labels, setting, seed) for setting in settings]
+        for seed in common.each_seed(seeds)
+    ]
+    # Little more than half the draws are faultless, so the median needs many of them to settle.
+    spread = [_one_draw(windows, labels, ("db2", 16), s) for s in common.each_seed(10 * seeds)]
     return [
-        _full_table(settings, np.median(correct, axis=0)),
-        _spread(correct[:, settings.index(("db2", 16))].mean(axis=2)),
-        _unseen(seeds, quick),
+        _full_table(settings, np.median(full, axis=0)),
+        _spread(np.mean(spread, axis=2)),
+        _unseen(min(seeds, 10), quick),
     ]
 
 
-def _leave_one_out(name: str, rows: Floats, labels: Labels) -> list[float]:
-    classifier = WAVELET_CLASSIFIERS[name]()
-    codes = np.searchsorted(CLASSES, labels)
-    with config_context(assume_finite=True):
-        said = [
-            classifier.fit(rows[~out], codes[~out]).predict(rows[out])[0]
-            for out in np.eye(len(rows), dtype=bool)
-        ]
-    return common.recalls(codes, np.array(said), range(len(CLASSES)))
+def _one_draw(
+    windows: Floats, labels: Labels, setting: tuple[str, int], seed: int
+) -> list[list[float]]:
+    """Each classifier's percent correct for each class."""
+    drawn = draw(labels, dict.fromkeys(CLASSES, 50), np.random.default_rng(seed))
+    rows, truth = DwtFeatures(*setting).transform(windows[drawn]), labels[drawn]
+    return [
+        common.recalls(truth, leave_one_out(build(), rows, truth), CLASSES)
+        for build in WAVELET_CLASSIFIERS.values()
+    ]
 
 
 def _full_table(settings: list[tuple[str, int]], medians: Floats) -> Table:
@@ -87,16 +86,14 @@ def _full_table(settings: list[tuple[str, int]], medians: Floats) -> Table:
 
 
 def _spread(correct: Floats) -> Table:
+    published = np.mean(PUBLISHED["db2", 16], axis=1)
+    faultless = 100 * (correct == 100).mean(axis=0)
+    columns = [published, np.median(correct, axis=0), correct.mean(axis=0), correct.min(axis=0)]
     return Table(
         "spread",
-        "The spread over the draws at db2, 16 coefficients. Percent of all beats correct.",
-        ["paper", "median", "mean", "worst", "best"],
-        [
-            [name, sum(paper) / 2, float(np.median(ours)), ours.mean(), ours.min(), ours.max()]
-            for name, paper, ours in zip(
-                WAVELET_CLASSIFIERS, PUBLISHED["db2", 16], correct.T, strict=True
-            )
-        ],
+        f"The spread over {len(correct)} draws at db2, 16 coefficients. Percent correct.",
+        ["paper", "median", "mean", "worst", "faultless draws"],
+        list(zip(WAVELET_CLASSIFIERS, *columns, faultless, strict=True)),
     )
 
 
