@@ -120,12 +120,12 @@ def _is_heading_row(row: Sequence[str], width: int, used: Sequence[int]) -> bool
     return not any(is_value(cell) and not re.fullmatch(r"\d\d?|\d\D+", cell) for cell in cells)
 
 
-def _telling(row: Sequence[str], used: Sequence[int]) -> tuple[int, int]:
-    """How much a row looks like the names: groups, titles and units say less."""
-    names = [row[column] for column in used if not is_missing(row[column])]
-    channels = [split_unit(name) for name in names if not is_unit(name.strip("()[]"))]
+def _telling(row: Sequence[str], used: Sequence[int]) -> tuple[bool, int]:
+    """Whether a row holds more than units, and how many names of known meaning."""
+    names = {row[column] for column in used if not is_missing(row[column])}
+    channels = map(split_unit, names)
     known = sum(is_named_ecg(c) or is_time_name(c) or is_counter_name(c) for c in channels)
-    return len({channel.name for channel in channels}), known
+    return not all(is_unit(name.strip("()[]")) for name in names), known
 
 
 def read_channels(

@@ -93,6 +93,25 @@ def test_bad_headers_are_refused(record, header, cause):
         read_recording(record(header))
 
 
+@pytest.mark.parametrize("form", ["8", "61", "160", "80", "212", "24", "32", "508", "524"])
+def test_signal_formats_in_pieces(tmp_path, form):
+    counts = ECG.samples.astype(np.int64) // 20
+    gain = 50_000 if form in ("24", "32", "524") else 50
+    by_hand = {
+        "8": np.diff(counts, prepend=0).astype("i1"),
+        "61": counts.astype(">i2"),
+        "160": (counts + 2**15).astype("<u2"),
+    }
+    if form in by_hand:
+        by_hand[form].tofile(tmp_path / "a.dat")
+        (tmp_path / "a.hea").write_text(f"a 1 250 5000\na.dat {form} 50 8 0 0 0 0 II\n")
+    else:
+        stored = {"d_signal": counts[:, None] * gain // 50, "adc_gain": [gain], "baseline": [0]}
+        wfdb.wrsamp("a", 250, ["mV"], ["II"], fmt=[form], write_dir=str(tmp_path), **stored)
+    recording = open_recording(tmp_path / "a").read(777, 4001)
+    np.testing.assert_allclose(recording.millivolts(), counts[777:4001] / 50, atol=0.001)
+
+
 def test_segments_with_gaps_other_gains_and_signals_that_come_and_go(record):
     record("l 2 250 0\n~ 0 1/mmHg 16 0 0 0 0 ABP\n~ 0 1000/mV 16 0 0 0 0 II\n", "l")
     for name, signal in ("b", "1000/mV 16 0 0 0 0 II"), ("c", "500/mV 16 0 0 0 0 II"):

@@ -108,6 +108,7 @@ IN_COUNTS = {
         ),
         None,
     ),
+    "details above": (table("Device,ECG patch\nms,adc\n", lambda n, v: f"{n * 4},{v}", ADC), None),
     "a switch": (table("a,b\n", lambda n, v: f"{n // 100 % 2},{v}", ADC), FS),
     "bare seconds": (table("", lambda n, v: f"{n / FS:.3f} {v}", ADC), None),
     "overflow": (table("micros,v\n", lambda n, v: f"{(n * 4000 - 10**6) % 2**32},{v}", ADC), None),
