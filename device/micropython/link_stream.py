@@ -12,7 +12,7 @@ from .model import Model, ModelError
 from .pipeline import Pipeline
 
 _PIPELINE_VERSION = const(1)
-_FEATURE_COUNT = const(64)
+_FEATURE_COUNT = const(60)
 _TICK_HZ = const(150)
 _LOWEST_RATE_HZ = const(100)
 _HIGHEST_RATE_HZ = const(2000)

@@ -49,11 +49,40 @@ def c_header() -> str:
     return "\n".join([f"/* {_NOTICE} */", guard, "", *lines, "", "#endif", ""])
 
 
+def _bytes_assignment(name: str, array: list[int]) -> str:
+    escapes = "".join(f"\\x{value & 255:02x}" for value in array)
+    line = f'_{name} = b"{escapes}"'
+    if len(line) <= 100:
+        return line
+    rows = "".join(f'    b"{escapes[at : at + 92]}"\n' for at in range(0, len(escapes), 92))
+    return f"_{name} = (\n{rows})"
+
+
+def micropython_source(source: str) -> str:
+    """A module with today's values in its `_NAME = const(n)` and `_NAME = b"..."` lines.
+
+    MicroPython inlines a constant only within its module, and a module of them would fill the heap.
+    """
+    numbers, arrays = values(), rhythm_tables.arrays()
+
+    def number(line: re.Match[str]) -> str:
+        return f"_{line[1]} = const({numbers[line[1]]})" if line[1] in numbers else line[0]
+
+    def array(line: re.Match[str]) -> str:
+        return _bytes_assignment(line[1], arrays[line[1]]) if line[1] in arrays else line[0]
+
+    source = re.sub(r"^_(\w+) = const\(-?\d+\)", number, source, flags=re.M)
+    return re.sub(r'^_(\w+) = (?:b".*"|\(\n(?:    b".*"\n)+\))', array, source, flags=re.M)
+
+
 def generated_files() -> dict[Path, str]:
     """What each generated file should hold."""
-    return {_DEVICE / "c" / "tables.h": c_header()}
+    modules = sorted((_DEVICE / "micropython").glob("*.py"))
+    files = {path: micropython_source(path.read_text()) for path in modules}
+    return files | {_DEVICE / "c" / "tables.h": c_header()}
 
 
 if __name__ == "__main__":
     for path, text in generated_files().items():
-        path.write_text(text)
+        if not path.exists() or path.read_text() != text:
+            path.write_text(text)
