@@ -24,9 +24,9 @@ def c_runtime() -> dict[str, bytes]:
     return _read(DEVICE_FOLDER / "c", "*.c", "*.h")
 
 
-def c_model(model: Model) -> dict[str, bytes]:
-    """`model_data.c` and `model_data.h`: the model file, without its card, as an array."""
-    data = model.to_bytes(card=False)
+def c_array(data: bytes) -> dict[str, bytes]:
+    """`model_data.c` and `model_data.h`: a model file as an array."""
+    model = Model.from_bytes(data)
     banner = f"/* A beatwire {model.kind} model, for bw_model_load. Written by beatwire export. */"
     header = f"""{banner}
 #ifndef BW_MODEL_DATA_H
@@ -75,7 +75,7 @@ def _example_data(model: Model) -> dict[str, bytes]:
 def c_files(model: Model) -> dict[str, bytes]:
     """The runtime, the model, a CMake target, and an example with its input and output."""
     templates = _read(_TEMPLATES, "example.c", "CMakeLists.txt", "README.md")
-    return c_runtime() | c_model(model) | templates | _example_data(model)
+    return c_runtime() | c_array(model.to_bytes(card=False)) | templates | _example_data(model)
 
 
 def micropython_files(model: Model) -> dict[str, bytes]:

@@ -1,0 +1,105 @@
+"""What the pipeline costs on a Cortex-M: flash, RAM and executed instructions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from beatwire.device import Model, Results, run
+from beatwire.device.reference.constants import FEATURE_COUNT, LABELS, POSITION_MASK
+from beatwire.device.reference.results import sample_step
+from beatwire.host.firmware.images import BOARDS, OPTIMISATION, build_image
+from beatwire.host.firmware.machine import Machine
+from beatwire.recordings import Recording
+
+CPUS = ("cortex-m0", "cortex-m4")
+# The size of the meter's buffer, and what the link gathers for each push.
+MOST_SAMPLES_A_CALL = 32
+
+# The structs of beatwire.h, by the field of `Results` that they fill.
+_POSITION = ("position", "<u4")
+_BEAT = [("label", "u1"), ("scores", "<i2", len(LABELS)), ("features", "i1", FEATURE_COUNT)]
+_CALLBACKS = {
+    "beats": ("on_beat", [_POSITION, *_BEAT]),
+    "events": ("on_event", [_POSITION, ("kind", "u1"), ("active", "u1")]),
+    "vitals": ("on_vitals", [_POSITION, ("heart_rate", "<u2"), ("quality", "u1")]),
+}
+
+
+@dataclass(frozen=True)
+class Cost:
+    """One recording through one image. The serial link is left out."""
+
+    cpu: str
+    optimisation: str
+    seconds: float
+    beats: int
+    equals_host: bool  # in every beat, event and vital sign
+    flash_bytes: int  # the model included
+    model_bytes: int
+    ram_bytes: int  # the peak stack included
+    stack_bytes: int
+    instructions_per_ecg_second: int
+    samples_per_call: int
+    worst_call_instructions: int
+    start_instructions: int  # checking the model, and bw_init
+    flush_instructions: int
+    profile: dict[str, int]  # instructions per ECG second by function, the dearest first
+
+
+def measure_cost(
+    recording: Recording, cpu: str, model: Model, samples_per_call: int = MOST_SAMPLES_A_CALL
+) -> Cost:
+    """Build the pipeline for `cpu`, with all alarms, and run the recording through it."""
+    if cpu not in CPUS:
+        raise ValueError(f"there is no processor {cpu!r}; choose {' or '.join(CPUS)}")
+    if not 1 <= samples_per_call <= MOST_SAMPLES_A_CALL:
+        raise ValueError(f"a call takes 1 to {MOST_SAMPLES_A_CALL} samples, not {samples_per_call}")
+    if not len(recording.samples):
+        raise ValueError(f"there are no samples of {recording.name} to measure on")
+    step, model_file = sample_step(recording.fs), model.to_bytes(card=False)
+    machine = Machine(build_image(cpu, BOARDS / "meter", model_file), cpu)
+    reported = {name: bytearray() for name in _CALLBACKS}
+    for name, (callback, fields) in _CALLBACKS.items():
+        machine.watch(callback, np.dtype(fields, align=True).itemsize, reported[name].extend)
+
+    if machine.call("start", step):
+        raise ValueError("the image refused the model")
+    start = machine.instructions
+    machine.take_profile()
+    worst = 0
+    for at in range(0, len(recording.samples), samples_per_call):
+        chunk = recording.samples[at : at + samples_per_call]
+        machine.write("samples", chunk.astype("<i2").tobytes())
+        machine.call("push", len(chunk))
+        worst = max(worst, machine.instructions)
+    profile = machine.take_profile()
+    machine.call("flush")
+
+    expected, seconds = run(recording.samples, recording.fs, model), recording.seconds
+    return Cost(
+        cpu=cpu,
+        optimisation=OPTIMISATION,
+        seconds=seconds,
+        beats=len(expected.beats),
+        equals_host=_equal(reported, expected),
+        flash_bytes=machine.flash_bytes,
+        model_bytes=len(model_file),
+        ram_bytes=machine.static_bytes + machine.stack_bytes,
+        stack_bytes=machine.stack_bytes,
+        instructions_per_ecg_second=round(profile.total() / seconds),
+        samples_per_call=samples_per_call,
+        worst_call_instructions=worst,
+        start_instructions=start,
+        flush_instructions=machine.instructions,
+        profile={name: round(count / seconds) for name, count in profile.most_common()},
+    )
+
+
+def _equal(reported: dict[str, bytearray], expected: Results) -> bool:
+    for name, (_, fields) in _CALLBACKS.items():
+        theirs = np.frombuffer(reported[name], np.dtype(fields, align=True))
+        ours = getattr(expected, name).copy()
+        ours["position"] &= POSITION_MASK
+        if not all(np.array_equal(theirs[field], ours[field]) for field in ours.dtype.names):
+            return False
+    return True
