@@ -2,7 +2,7 @@
 
 import zlib
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from beatwire.device import Limits, Model, Results, run
 from beatwire.device.reference.constants import FEATURE_COUNT, PIPELINE_VERSION
@@ -45,8 +45,10 @@ class OnnxRunner:
         self._classifier = OnnxClassifier(model)
 
     def check(self, check: Check) -> None:
-        expected = check.expected
-        assert expected
+        assert check.expected
+        # The rhythm stage turns some labels into Q afterwards; the graph must give the original.
+        expected = check.expected = replace(check.expected, beats=check.expected.beats.copy())
+        expected.beats["label"] = expected.beats["scores"].argmax(axis=1)
         beats = expected.beats.copy()
         if len(beats):
             beats["scores"], beats["label"] = self._classifier.classify(beats["features"])

@@ -277,9 +277,11 @@ def test_a_late_listener_follows_an_events_only_stream_without_sending(runtime):
     samples, deframer, reader, updates = ecg().samples, Deframer(), StreamReader(), []
     adc = Adc(samples, 360, speed=100, events_only=True)
     with device(runtime, adc=adc) as name, open_port(name) as port:
+        deadline = time.monotonic() + 30
         while not deframer.feed(read_some(port, 1)):  # misses the start
-            pass
+            assert time.monotonic() < deadline
         while sum(len(results.beats) for results in of_type(Results, updates)) < 10:
+            assert time.monotonic() < deadline
             updates += reader.feed(deframer.feed(read_some(port, 1)))
     assert not updates[0].from_start
     assert not of_type(Signal, updates) + of_type(Gap, updates)

@@ -18,9 +18,10 @@ from link_support import (
     shipped,
 )
 
-from beatwire.device import FEATURE_NAMES, NO_SIGNAL, run, save_model
+from beatwire.device import FEATURE_NAMES, LABELS, NO_SIGNAL, run, save_model
 from beatwire.device.reference.link import Kind
 from beatwire.device.reference.results import EVENT
+from beatwire.export import onnx_integer
 from beatwire.export.golden import write_golden
 from beatwire.host.link import Adc, connect, open_port
 from beatwire.host.link.builds import DEVICE_FOLDER, build_c_device
@@ -105,6 +106,22 @@ def test_one_weight_fails_even_if_the_device_claims_the_right_model():
     ):
         check = only(verify(ecg(), port))
     assert (check.passed, check.problems, check.difference.stage) == (False, [], "scores")
+
+
+def test_one_weight_fails_in_the_onnx_graph(monkeypatch):
+    changed = onnx_integer.to_integer_onnx(with_one_weight_changed(shipped()))
+    monkeypatch.setattr(onnx_integer, "to_integer_onnx", lambda _: changed)
+    assert only(verify(ecg(), "onnx")).difference.stage == "scores"
+
+
+def test_onnx_is_not_blamed_for_labels_that_the_rhythm_stage_changed(monkeypatch):
+    def relabelling(*arguments, **options):
+        results = run(*arguments, **options)
+        results.beats["label"][3] = LABELS.index("Q")
+        return results
+
+    monkeypatch.setattr("beatwire.export.golden.run", relabelling)
+    assert verify(ecg(), "onnx").passed
 
 
 def test_one_filter_coefficient_fails(tmp_path):
