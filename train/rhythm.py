@@ -16,7 +16,12 @@ from sklearn.linear_model import LogisticRegression
 from beatwire.device import load_model
 from beatwire.device.reference import rhythm_weights
 from beatwire.device.reference.constants import POSITION_HZ
-from beatwire.device.reference.rhythm_constants import FRAME_LENGTH, RHYTHM_CUES, WEIGHT_BITS
+from beatwire.device.reference.rhythm_constants import (
+    FRAME_BLOCKS,
+    FRAME_LENGTH,
+    RHYTHM_CUES,
+    WEIGHT_BITS,
+)
 from beatwire.device.reference.rhythm_judges import Judge
 from beatwire.train.episodes import covered, spans_of
 from beatwire.train.rhythm_cases import Case
@@ -58,6 +63,9 @@ def label_frames(case: Case) -> Frames:
             target[share(other, recipe.memory_s) > 0] = np.nan
         targets[kind] = target
     targets["unreadable"][share(DOUBTFUL, _FRAME_S) > 0] = np.nan
+    # These two are judged only in frames that bring a beat.
+    beatless = ~np.isin(list(judged), case.stream.report_blocks // FRAME_BLOCKS)
+    targets["af"][beatless] = targets["flutter"][beatless] = np.nan
     if case.source == "vfdb":
         # Much of its VT is polymorphic and no different from its VF. Its NOISE marks hide the
         # rhythm, which may be VF, and often only one lead is noisy.

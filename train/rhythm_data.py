@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,6 +63,19 @@ def challenge_cases(model: Model) -> Iterator[Case]:
         truth = [Episode(0, recording.seconds, kind)] if kind else []
         stream = observe(recording.samples, recording.fs, model)
         yield Case(f"cinc2017:{label}", path.name, stream, truth)
+
+
+def _is_regular(record: str) -> bool:
+    """svdb marks no rhythms, and some of it looks like AF; regular normal beats rule that out."""
+    beats = read_annotations(f"svdb/{record}").beats()
+    normal = beats.labels == "N"
+    changes = np.abs(np.diff(np.log(np.diff(beats.times))))
+    return bool(np.median(changes[normal[2:] & normal[1:-1] & normal[:-2]]) < 0.04)
+
+
+def supraventricular_cases(model: Model) -> Iterator[Case]:
+    for case in annotated_cases("svdb", model):
+        yield case if _is_regular(case.record) else replace(case, source="svdb:irregular")
 
 
 def _counts(values: NDArray[np.float64]) -> NDArray[np.int16]:
@@ -136,15 +150,27 @@ def simulated_cases(model: Model, rng: np.random.Generator) -> Iterator[Case]:
         yield Case("simulated", f"simulated-{index}", stream, truth)
 
 
+def sine_cases(model: Model, rng: np.random.Generator) -> Iterator[Case]:
+    """Ventricular flutter at its most regular, which the detector takes for identical beats."""
+    for index in range(20):
+        lead_in = simulate(20, fs=250, seed=int(rng.integers(2**20, 2**30))).recording.samples
+        phase = 2 * np.pi * rng.uniform(3.6, 7) * np.arange(30 * 250) / 250
+        waves = np.sin(phase) + rng.uniform(0, 0.15) * np.sin(2 * phase + rng.uniform(0, 6))
+        waves = rng.uniform(200, 1000) * waves + rng.uniform(0, 15) * rng.normal(size=len(phase))
+        stream = observe(np.append(lead_in, _counts(waves)), 250, model)
+        yield Case("sine", f"sine-{index}", stream, [Episode(20, 50, "vf")])
+
+
 def training_cases(model: Model, seed: int = 0) -> list[Case]:
     """Everything that the judges are fitted and cross-validated on."""
-    for_noise, for_simulator = np.random.default_rng(seed).spawn(2)
+    for_noise, for_simulator, for_sines = np.random.default_rng(seed).spawn(3)
     return [
         *annotated_cases("cudb", model),
         *annotated_cases("vfdb", model, every_lead=True),
         *annotated_cases("mitdb:ds1", model, every_lead=True),
-        *annotated_cases("svdb", model),
+        *supraventricular_cases(model),
         *challenge_cases(model),
         *noisy_cases(model, for_noise),
         *simulated_cases(model, for_simulator),
+        *sine_cases(model, for_sines),
     ]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from beatwire.device.reference.rhythm_constants import BEAT_FEATURES, RHYTHM_CUES, WAVE_CUES
+from beatwire.device.reference.rhythm_constants import BEAT_FEATURES, WAVE_CUES
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,9 @@ RECIPES = {
             "cudb": (3, 3),
             "vfdb": (3, 2),
             "mitdb:ds1": (5, 0.2),
-            "svdb": (4, 0),
+            "svdb": (3, 0),
+            "svdb:irregular": (1, 0),
+            "sine": (0, 0.2),
             "cinc2017:~": (0.5, 0),
             "noise": (1, 0),
             "noisy": (1, 0),
@@ -44,7 +46,7 @@ RECIPES = {
         to_end=120,
     ),
     "unreadable": Recipe(
-        cues=(*WAVE_CUES, "own_mismatch", "own_p_correlation"),
+        cues=(*WAVE_CUES, "own_mismatch"),
         decay=0.001,
         memory_s=3,
         unclear_in=("asystole",),
@@ -66,13 +68,14 @@ RECIPES = {
         to_end=48,
     ),
     "af": Recipe(
-        cues=(*BEAT_FEATURES, "flutter_waves"),
+        cues=BEAT_FEATURES[1:],
         decay=0.001,
         memory_s=8,
         unclear_in=("flutter", "vf", "unreadable"),
         shares={
             "cinc2017:N": (2, 0),
             "cinc2017:A": (0, 3),
+            "svdb": (0.7, 0),
             "cinc2017:O": (0.5, 0),
             "mitdb:ds1": (2, 0.7),
             "simulated": (0.5, 0.2),
@@ -82,7 +85,7 @@ RECIPES = {
         to_end=128,
     ),
     "flutter": Recipe(
-        cues=RHYTHM_CUES,
+        cues=(*WAVE_CUES, "own_mismatch", "rr", "next_rr_over_rr"),
         decay=0.001,
         memory_s=8,
         unclear_in=("vf", "unreadable"),

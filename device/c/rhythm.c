@@ -5,20 +5,22 @@
 typedef char limits_must_be_an_array[sizeof(bw_limits) == BW_LIMIT_COUNT * sizeof(uint16_t) ? 1 : -1];
 
 int bw_rhythm_init(bw_pipeline *p, const bw_limits *limits) {
-#define RANGE(name) {BW_MIN_##name, BW_MAX_##name, BW_DEFAULT_##name}
-    static const uint16_t ranges[BW_LIMIT_COUNT][3] = {
-        RANGE(BRADYCARDIA_BPM), RANGE(TACHYCARDIA_BPM), RANGE(SUSTAIN_MS), RANGE(PAUSE_MS),
-        RANGE(ASYSTOLE_MS),     RANGE(VT_BEATS),        RANGE(VT_BPM)};
+    /* Each limit's lowest, highest and default value. */
+    static const uint16_t bounds[3 * BW_LIMIT_COUNT] = BW_LIMIT_BOUNDS;
+    const uint16_t *bound = bounds;
     bw_rhythm *r = &p->rhythm;
     unsigned i;
-    for (i = 0; i < BW_LIMIT_COUNT; i++) {
-        uint32_t value = limits ? ((const uint16_t *)(const void *)limits)[i] : ranges[i][2];
-        if (value < ranges[i][0] || value > ranges[i][1]) return BW_ERR_LIMITS;
-        r->limits[i] = (uint16_t)(i >= BW_SUSTAIN && i <= BW_ASYSTOLE ? value * BW_POSITION_HZ / 1000 : value);
+    for (i = 0; i < BW_LIMIT_COUNT; i++, bound += 3) {
+        uint32_t value = limits ? ((const uint16_t *)(const void *)limits)[i] : bound[2];
+        if (value < bound[0] || value > bound[1]) return BW_ERR_LIMITS;
+        if (i >= BW_LIMIT_SUSTAIN_MS && i <= BW_LIMIT_ASYSTOLE_MS) {
+            value = value * (BW_POSITION_HZ / 200) / 5;
+        }
+        r->limits[i] = (uint16_t)value;
     }
     r->frame_end = BW_FRAME_LENGTH;
     bw_frames_start(r);
-    return r->limits[BW_SLOW_BPM] < r->limits[BW_FAST_BPM] ? BW_OK : BW_ERR_LIMITS;
+    return r->limits[BW_LIMIT_BRADYCARDIA_BPM] < r->limits[BW_LIMIT_TACHYCARDIA_BPM] ? BW_OK : BW_ERR_LIMITS;
 }
 
 void bw_rhythm_beat(bw_pipeline *p, bw_beat *beat) {

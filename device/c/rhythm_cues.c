@@ -10,47 +10,66 @@ static void follow(int16_t *cue, int32_t value, int pace) { *cue = (int16_t)bw_f
 static int32_t rise(const int16_t *s, int ticks) {
     const int16_t *end = s + 4 * BW_FRAME_SLOPES;
     int32_t sum = 0;
-    do sum += bw_abs((int32_t)s[ticks] - s[0]); while ((s += 4) != end);
+    do sum += bw_abs((int32_t)s[ticks] - s[0]);
+    while ((s += 4) != end);
     return sum;
 }
 
-void bw_cues_frame(bw_rhythm *r, const bw_filter *filter, int32_t top) {
-    static const uint8_t rises[] = {2, 8, 4 * BW_LONGEST_HALF_WAVE};
-    const int16_t *s = filter->signal, *end = s + 4 * BW_FRAME_SLOPES;
-    const int32_t *envelope = filter->envelope;
-    int32_t size = rise(s, 4) + 8, sum = 0, direction = 0, log_top = bw_log2(top);
-    unsigned turns = 0, phases = 0, count = 0, i;
-    int pace = r->judged;
+/* Counts the turns, flutter waves and still slopes of a frame whose slopes sum to `size`. */
+static void count_slopes(const int16_t *s, int32_t size, int32_t *sums) {
+    const int16_t *end = s + 4 * BW_FRAME_SLOPES;
+    int32_t direction = 0;
+    unsigned turns = 0, waves = 0, still = 0, phases = 0;
     do {
         int32_t slope = (int32_t)s[4] - s[0];
         unsigned opposed;
-        if (bw_abs(slope) > size >> 6 && (!turns || (slope ^ direction) < 0)) {
+        if (bw_abs(slope) <= size >> 8) {
+            still++;
+        } else if (bw_abs(slope) > size >> 6 && (!turns || (slope ^ direction) < 0)) {
             direction = slope;
             turns++;
         }
         /* At 280 a minute, the direction is the opposite of that 4 slopes before, twice running. */
         phases = phases << 1 | (turns & 1);
         opposed = phases ^ phases >> 4;
-        count += opposed & opposed >> 4 & 1;
+        waves += opposed & opposed >> 4 & 1;
     } while ((s += 4) != end);
-    follow(r->cues + CUE(TURNS), 64 * (int32_t)turns, pace);
-    follow(r->cues + CUE(FLUTTER_WAVES), 64 * (int32_t)count, pace);
+    sums[CUE(TURNS)] = (int32_t)turns;
+    sums[CUE(FLUTTER_WAVES)] = (int32_t)waves;
+    sums[CUE(STILLNESS)] = (int32_t)still;
+}
 
-    /* A sine wave cancels itself half a period later; what leaks through is not one. */
-    i = turns < 5 ? 4 * BW_LONGEST_HALF_WAVE : 4 * ((BW_FRAME_SLOPES + 1 + turns / 2) / turns);
-    s = filter->signal;
-    do sum += bw_abs((int32_t)s[4] - s[0] + s[i + 4] - s[i]); while ((s += 4) != end);
+/* A sine wave cancels itself half a period later; what leaks through is not one. */
+static int32_t leak(const int16_t *s, int32_t turns) {
+    int32_t half_wave = turns < 5 ? BW_LONGEST_HALF_WAVE : (BW_FRAME_SLOPES + 1 + (turns >> 1)) / turns;
+    const int16_t *end = s + 4 * BW_FRAME_SLOPES, *later = s + 4 * half_wave;
+    int32_t sum = 0;
+    do {
+        sum += bw_abs((int32_t)s[4] - s[0] + later[4] - later[0]);
+        later += 4;
+    } while ((s += 4) != end);
+    return sum;
+}
+
+void bw_cues_frame(bw_rhythm *r, const bw_filter *filter, int32_t top) {
+    const int16_t *signal = filter->signal;
+    int32_t sums[BW_WAVE_CUE_COUNT], size = rise(signal, 4) + 8, calm = 0;
+    int i;
+    sums[CUE(SHORT_SLOPE)] = rise(signal, 2);
+    sums[CUE(LONG_SLOPE)] = rise(signal, 8);
+    sums[CUE(WANDER)] = rise(signal, 4 * BW_LONGEST_HALF_WAVE);
+    count_slopes(signal, size, sums);
+    sums[CUE(LEAK)] = leak(signal, sums[CUE(TURNS)]);
+    for (i = 0; i < BW_ENVELOPE_RING; i += 4) calm += filter->envelope[i] <= top >> 2;
+    sums[CUE(ENVELOPE_CALM)] = calm;
+    top = bw_log2(top);
+    sums[CUE(TOP_CHANGE)] = r->judged * bw_min(bw_abs(top - r->log_top) >> 4, BW_LARGEST_TOP_CHANGE);
+    r->log_top = (int16_t)top;
     size = bw_log2(size);
-    for (i = 0; i < BW_RATIO_CUE_COUNT; i++) {
-        follow(r->cues + i, 4 * (bw_log2(i == CUE(LEAK) ? sum : rise(filter->signal, rises[i])) - size), pace);
+    for (i = 0; i < BW_WAVE_CUE_COUNT; i++) {
+        follow(r->cues + i, 4 * (i < BW_RATIO_CUE_COUNT ? bw_log2(sums[i]) - size : 16 * sums[i]), r->judged);
     }
-
-    sum = 0;
-    do sum += *envelope <= top >> 2; while ((envelope += 4) != filter->envelope + BW_ENVELOPE_RING);
-    follow(r->cues + CUE(ENVELOPE_CALM), 64 * sum, pace);
-    follow(r->cues + CUE(TOP_CHANGE), 4 * pace * bw_min(bw_abs(log_top - r->log_top), BW_LARGEST_TOP_CHANGE), pace);
-    r->log_top = (int16_t)log_top;
-    if (r->idle) follow(r->cues + CUE(OWN_MISMATCH), BW_IDLE_MISMATCH, 1);
+    if (r->idle) follow(r->cues + CUE(OWN_MISMATCH), BW_IDLE_MISMATCH, BW_MISMATCH_PACE);
 }
 
 void bw_cues_beat(bw_rhythm *r, const bw_beat *beat) {

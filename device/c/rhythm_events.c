@@ -22,7 +22,7 @@ void bw_events_interrupt(bw_rhythm *r, int32_t age, unsigned spared) {
     unsigned i;
     for (i = 0; i < BW_EVENT_COUNT; i++) {
         if (spared >> i & 1) continue;
-        if (r->open >> i & 1) toggle(r, i, r->sums[i] ? bw_max(r->ages[BW_AGE_SINCE + i], age) : age);
+        if (r->open >> i & 1) toggle(r, i, age);
         r->sums[i] = 0;
     }
     for (i = 0; i <= BW_RATE_INTERVALS; i++) r->ages[BW_AGE_BEATS + i] = age;
@@ -37,7 +37,7 @@ void bw_events_weigh(bw_rhythm *r, unsigned kind, int32_t evidence, int32_t age)
     int32_t sum = r->sums[kind], threshold = thresholds[2 * kind + open];
     if (!sum) r->ages[BW_AGE_SINCE + kind] = age;
     r->sums[kind] = sum = bw_max(sum + (open ? -evidence : evidence), 0);
-    if (!threshold) threshold = kind == BW_EVENT_VT ? r->limits[BW_VT_BEATS] - 2 : r->limits[BW_SUSTAIN];
+    if (!threshold) threshold = kind == BW_EVENT_VT ? r->limits[BW_LIMIT_VT_BEATS] - 2 : r->limits[BW_LIMIT_SUSTAIN_MS];
     if (sum < threshold) return;
     toggle(r, kind, r->ages[BW_AGE_SINCE + kind]);
     if (bit & (BW_HOLDING | BW_KIND(ASYSTOLE))) {
@@ -47,7 +47,7 @@ void bw_events_weigh(bw_rhythm *r, unsigned kind, int32_t evidence, int32_t age)
 
 static void check_silence(bw_rhythm *r, int32_t until) {
     int32_t last = r->ages[BW_AGE_BEATS];
-    if (last - until > r->limits[BW_ASYSTOLE] && r->ages[BW_AGE_QUIET] < last) {
+    if (last - until > r->limits[BW_LIMIT_ASYSTOLE_MS] && r->ages[BW_AGE_QUIET] < last) {
         bw_events_weigh(r, BW_EVENT_ASYSTOLE, 1, last);
     }
 }
@@ -67,7 +67,7 @@ static void follow_rate(bw_rhythm *r) {
 
 static void follow_runs(bw_rhythm *r) {
     const int32_t *beats = r->ages + BW_AGE_BEATS;
-    int32_t bpm = r->limits[BW_VT_BPM];
+    int32_t bpm = r->limits[BW_LIMIT_VT_BPM];
     unsigned recent = r->ventricular;
     if (r->open & BW_KIND(VT)) {
         int goes_on = recent & 1 && (beats[1] - beats[0]) * bpm < MINUTE * 9 / 8;
@@ -101,7 +101,7 @@ static void add_beat(bw_rhythm *r, int32_t age, unsigned ventricular) {
     unsigned i;
     check_silence(r, age);
     bw_events_weigh(r, BW_EVENT_ASYSTOLE, -1, age);
-    if (r->intervals && beats[0] - age > r->limits[BW_PAUSE]) {
+    if (r->intervals && beats[0] - age > r->limits[BW_LIMIT_PAUSE_MS]) {
         if (r->ages[BW_AGE_DOUBT] < beats[0]) {
             r->intervals = 0;
             r->ventricular = 0;

@@ -60,11 +60,9 @@ static void end_frame(bw_rhythm *r, const bw_filter *filter) {
 }
 
 void bw_frames_start(bw_rhythm *r) {
-    /* Ages stop after more than two days, so that no counter wraps into an event. */
-    const int32_t oldest = (int32_t)1 << 27;
     int32_t *age = r->ages;
     do {
-        if (*age < oldest) *age += BW_FRAME_LENGTH;
+        if (*age < BW_OLDEST_AGE) *age += BW_FRAME_LENGTH;
     } while (++age != r->ages + BW_AGE_COUNT);
     r->arrived = r->off_blocks = 0;
 }

@@ -1,6 +1,6 @@
 """The rhythm stage's numbers. Times count positions, of 1/600 s."""
 
-from beatwire.device.reference.constants import BLOCK_TICKS, POSITION_HZ, SIGNAL_RING
+from beatwire.device.reference.constants import BLOCK_TICKS, EVENT_KINDS, POSITION_HZ, SIGNAL_RING
 
 # The signal is judged a frame at a time: 1.7 s, exactly what the filter's rings hold.
 FRAME_BLOCKS = SIGNAL_RING // BLOCK_TICKS
@@ -47,17 +47,18 @@ FRAME_SLOPES = 51
 LONGEST_HALF_WAVE = 12
 # Logarithms of sums over the frame, each against the sum of its slopes; then counts.
 RATIO_CUES = ("short_slope", "long_slope", "wander", "leak")
-COUNT_CUES = ("turns", "flutter_waves", "envelope_calm")
+COUNT_CUES = ("turns", "flutter_waves", "stillness", "envelope_calm")
 WAVE_CUES = (*RATIO_CUES, *COUNT_CUES, "top_change")
 # Running means of beat features. The first is over every beat; the rest are over those clear of
 # V beats, and the last of them counts by its size.
 BEAT_FEATURES = (
     "own_mismatch",
     "rr",
+    "rr_surprise",
     "p_correlation",
-    "own_p_correlation",
-    "typical_p_correlation",
+    "late_p_distance_over_typical",
     "distance_to_next",
+    "beats_seen",
     "next_rr_over_rr",
 )
 RHYTHM_CUES = (*WAVE_CUES, *BEAT_FEATURES)
@@ -68,9 +69,19 @@ BEAT_FEATURE_COUNT = len(BEAT_FEATURES)
 MISMATCH_PACE = 2
 ATRIAL_PACE = 3
 LARGEST_RR_CHANGE = 16
-LARGEST_TOP_CHANGE = 384
+LARGEST_TOP_CHANGE = 24
 # An active frame without a beat counts as a beat that is like no other.
 IDLE_MISMATCH = 512
 
 # The kinds that a judge judges.
 JUDGED_KINDS = ("vf", "unreadable", "af", "flutter")
+
+# Devices keep times as ages, in one array: of the last beat reported, the end of the last doubtful
+# signal, the start of the last quiet frame, the recent beats (newest first), and for each kind
+# where its sum left 0 and its last start or end.
+AGE_REPORTED, AGE_DOUBT, AGE_QUIET, AGE_BEATS = range(4)
+AGE_SINCE = AGE_BEATS + RATE_INTERVALS + 1
+AGE_EDGES = AGE_SINCE + len(EVENT_KINDS)
+AGE_COUNT = AGE_EDGES + len(EVENT_KINDS)
+# Ages stop after more than two days, so that no counter wraps into an event.
+OLDEST_AGE = 2**27

@@ -83,6 +83,7 @@ def measure_frames(signal: NDArray[np.integer], envelope: NDArray[np.integer]) -
         "leak": leak,
         "turns": turns,
         "flutter_waves": opposed & _delayed(opposed, 4),
+        "stillness": np.abs(slopes) <= size >> 8,
         "envelope_calm": band <= top[:, None] >> 2,
     }
     sums = {name: np.abs(values).sum(axis=1, dtype=np.int64) for name, values in measures.items()}
@@ -105,12 +106,12 @@ class Cues:
 
     def add_frame(self, cues: list[int], log_top: int, fresh: bool, idle: bool) -> None:
         """A `fresh` frame follows one that was not judged, and starts the means again."""
-        change = 0 if fresh else 4 * min(abs(log_top - self._log_top), LARGEST_TOP_CHANGE)
+        change = 0 if fresh else 64 * min(abs(log_top - self._log_top) >> 4, LARGEST_TOP_CHANGE)
         self._log_top = log_top
         for index, value in enumerate([*cues, change]):
             self._follow(index, value, 0 if fresh else 1)
         if idle:
-            self._follow(_MISMATCH, IDLE_MISMATCH, 1)
+            self._follow(_MISMATCH, IDLE_MISMATCH, MISMATCH_PACE)
 
     def add_beat(self, features: Sequence[int], ventricular: bool) -> None:
         mismatch, *atrial, change = (features[index] for index in _FEATURE_INDICES)

@@ -72,8 +72,7 @@ class Episodes:
         for kind in EVENT_KINDS:
             if kind not in spared:
                 if kind in self.open:
-                    fading = self.sums[kind] > 0
-                    self._toggle(kind, min(self._since[kind], position) if fading else position)
+                    self._toggle(kind, position)
                 self.sums[kind] = 0
         self.beats = [position] * len(self.beats)
         self._count = self._ventricular = self.heart_rate = 0
