@@ -32,7 +32,7 @@ def c_array(data: bytes) -> dict[str, bytes]:
 #ifndef BW_MODEL_DATA_H
 #define BW_MODEL_DATA_H
 
-#include <stdint.h>
+#include "beatwire.h"
 
 #ifdef __cplusplus
 extern "C" {{
@@ -40,7 +40,7 @@ extern "C" {{
 
 #define BW_MODEL_DATA_HASH 0x{model.hash:08x}u
 
-extern const uint8_t bw_model_data[{len(data)}];
+extern const uint8_t bw_model_data[{len(data)}] BW_ROM;
 
 #ifdef __cplusplus
 }}
@@ -54,7 +54,7 @@ extern const uint8_t bw_model_data[{len(data)}];
     source = f"""{banner}
 #include "model_data.h"
 
-const uint8_t bw_model_data[{len(data)}] = {{
+const uint8_t bw_model_data[{len(data)}] BW_ROM = {{
 {rows}
 }};
 """

@@ -6,6 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "port.h"
 #include "state.h"
 #include "tables.h"
 
@@ -89,8 +90,8 @@ typedef struct {
     bw_rhythm rhythm;
 } bw_pipeline;
 
-/* Checks a model file and every size in it. `data` must outlive `model`.
- * Returns BW_OK, or an error and leaves `model` as it was. */
+/* Checks a model file and every size in it. `data` must outlive `model`, and on an AVR be in
+ * program memory (BW_ROM). * Returns BW_OK, or an error and leaves `model` as it was. */
 int bw_model_load(bw_model *model, const uint8_t *data, size_t size);
 
 /* Starts a stream at the rate given by BW_STEP. `limits` may be NULL for the defaults.

@@ -19,8 +19,8 @@ static void dwt_features(const bw_template *beat, const bw_template *usual, int8
 }
 
 /* Returns the QRS's distance from the usual one. */
-static int32_t shape_features(const bw_context *c, const bw_template *beat, const bw_template *usual,
-                              int8_t *f) {
+static int32_t shape_features(const bw_context *c, const bw_template *beat,
+                              const bw_template *usual, int8_t *f) {
     int32_t distance = apart(beat, usual, QRS_AT, BW_QRS_SIZE);
     int i;
     f[BW_FEATURE_SLOPE_DISTANCE] = bw_byte(apart(beat, usual, 0, BW_SLOPE_SIZE), 4);
@@ -69,17 +69,29 @@ static void template_features(const bw_context *c, const bw_template *own, int8_
         bw_byte(bw_max(apart(own, usual, QRS_AT, BW_QRS_SIZE), BW_LOWEST_OWN_QRS_DISTANCE), 4);
     f[BW_FEATURE_OWN_T_DISTANCE] =
         bw_byte(bw_max(apart(own, usual, T_AT, BW_T_SIZE), BW_LOWEST_OWN_T_DISTANCE), 4);
-    f[BW_FEATURE_OWN_WIDTH_OVER_USUAL] = bw_byte(own->traits[BW_WIDTH] - usual->traits[BW_WIDTH], 2);
+    f[BW_FEATURE_OWN_WIDTH_OVER_USUAL] =
+        bw_byte(own->traits[BW_WIDTH] - usual->traits[BW_WIDTH], 2);
     f[BW_FEATURE_OWN_P_CORRELATION] = bw_byte(own->traits[BW_P_CORRELATION], 3);
 }
 
+/* Learning can make another template the usual one, which the peak may not have been tried on. */
+static int is_nearly_usual(const bw_context *c, const bw_peak *peak, const bw_template *own,
+                           unsigned was_usual) {
+    const bw_template *usual = &c->templates[c->usual];
+    if (own == usual) return 1;
+    return (c->usual == was_usual ? peak->usual_fit : bw_template_fit(usual, peak)).correlation >=
+           BW_NEARLY_USUAL;
+}
+
 /* Everything about the beat that is known before the next one. Returns the age of its R peak. */
-static int32_t describe(bw_pipeline *p, const bw_peak *peak, int32_t age, bw_intervals *intervals,
-                        int8_t *f) {
+static BW_APART int32_t describe(bw_pipeline *p, const bw_peak *peak, int32_t age,
+                                 bw_intervals *intervals, int8_t *f) {
     bw_context *c = &p->context;
     bw_template beat;
+    const unsigned was_usual = c->usual;
     const bw_template *usual = p->qrs.beats_seen ? &c->templates[c->usual] : &beat, *own;
-    int32_t earliness = bw_timing_before(&c->timing, peak->rr, intervals, f), qrs_distance, p_distance;
+    int32_t earliness = bw_timing_before(&c->timing, peak->rr, intervals, f), qrs_distance,
+            p_distance;
     int i, on_time = !c->timing.run, pace = p->qrs.beats_seen < BW_FIRST_BEATS ? 0 : 4;
     age = bw_shape_measure(p, peak, age, &beat);
     beat.traits[BW_EARLINESS] = (int16_t)bw_clip(earliness, -BW_OCTAVE, BW_OCTAVE / 4);
@@ -95,8 +107,7 @@ static int32_t describe(bw_pipeline *p, const bw_peak *peak, int32_t age, bw_int
 
     own = bw_templates_learn(c, peak, &beat, on_time);
     template_features(c, own, f);
-    if (on_time && (own == &c->templates[c->usual] ||
-                    peak->fits[c->usual].correlation >= BW_NEARLY_USUAL)) {
+    if (on_time && is_nearly_usual(c, peak, own, was_usual)) {
         c->typical_qrs = bw_follow(c->typical_qrs, bw_max(qrs_distance, BW_LOWEST_DISTANCE), pace);
         c->typical_p = bw_follow(c->typical_p, bw_max(p_distance, BW_LOWEST_DISTANCE), pace);
         c->typical_p_correlation =

@@ -1,19 +1,49 @@
 #include "fixed.h"
 
-int8_t bw_byte(int32_t x, int bits) { return (int8_t)bw_clip(x >> bits, -127, 127); }
+int8_t bw_byte(int32_t x, int bits) { return (int8_t)bw_clip_seldom(x >> bits, 127); }
+
+/* Shifts a value above 0 up until its top bit is set, and returns where that bit was. */
+static inline int32_t normalise(uint32_t *x) {
+#if defined(__GNUC__) && (BW_DSP || defined(__x86_64__) || defined(__aarch64__))
+    int zeros = __builtin_clz(*x);
+    *x <<= zeros;
+    return 31 - zeros;
+#else
+    int32_t place = 31;
+    int bits;
+    BW_UNROLL
+    for (bits = 16; bits; bits >>= 1) {
+        if (!(*x >> (32 - bits))) {
+            *x <<= bits;
+            place -= bits;
+        }
+    }
+    return place;
+#endif
+}
 
 int32_t bw_log2(int32_t x) {
-    uint32_t top = x < 1 ? 1u : (uint32_t)x;
-    int32_t octaves = 31, fraction;
-    if (!(top >> 16)) { top <<= 16; octaves -= 16; }
-    if (!(top >> 24)) { top <<= 8; octaves -= 8; }
-    if (!(top >> 28)) { top <<= 4; octaves -= 4; }
-    if (!(top >> 30)) { top <<= 2; octaves -= 2; }
-    if (!(top >> 31)) { top <<= 1; octaves -= 1; }
+    uint32_t top = (uint32_t)x;
+    int32_t octaves, fraction;
+    if (x < 1) return 0;
+    octaves = normalise(&top);
     fraction = (int32_t)(top >> 23) & 255;
     return octaves * 256 + fraction + ((fraction * (256 - fraction) * 89) >> 16);
 }
 
+#if BW_DSP
+/* Newton's method, from above: these cores divide in one instruction. */
+int32_t bw_sqrt(int32_t x) {
+    int32_t root, next;
+    if (x < 1) return 0;
+    next = 1 << (33 - __builtin_clz((uint32_t)x)) / 2;
+    do {
+        root = next;
+        next = (root + x / root) >> 1;
+    } while (next < root);
+    return root;
+}
+#else
 int32_t bw_sqrt(int32_t x) {
     int32_t root = 0, bit;
     for (bit = 16384; bit; bit >>= 1) {
@@ -21,21 +51,7 @@ int32_t bw_sqrt(int32_t x) {
     }
     return root;
 }
-
-int32_t bw_dot(const int16_t *a, const int16_t *b, int count) {
-    int32_t sum = 0;
-    while (count--) sum += (int32_t)*a++ * *b++;
-    return sum;
-}
-
-int32_t bw_distance(const int16_t *a, const int16_t *b, int count) {
-    int32_t sum = 0;
-    while (count--) {
-        int32_t difference = (int32_t)*a++ - *b++;
-        sum += difference * difference;
-    }
-    return bw_log2(sum);
-}
+#endif
 
 int32_t bw_correlation(int32_t dot, int32_t norm_a, int32_t norm_b) {
     uint32_t quarters = (uint32_t)bw_abs(dot) * 4u / (uint32_t)bw_max(norm_a, 1);

@@ -2,7 +2,7 @@
 #ifndef BW_FIXED_H
 #define BW_FIXED_H
 
-#include <stdint.h>
+#include "port.h"
 
 /* C99 leaves >> of a negative number to the compiler; the pipeline needs it to floor. */
 typedef char bw_shift_must_floor[(-3 >> 1) == -2 ? 1 : -1];
@@ -12,6 +12,11 @@ static inline int32_t bw_min(int32_t a, int32_t b) { return a < b ? a : b; }
 static inline int32_t bw_max(int32_t a, int32_t b) { return a > b ? a : b; }
 static inline int32_t bw_clip(int32_t x, int32_t low, int32_t high) {
     return x < low ? low : x > high ? high : x;
+}
+
+/* bw_clip to +-limit with one comparison, for values that are mostly within it. */
+static inline int32_t bw_clip_seldom(int32_t x, int32_t limit) {
+    return BW_SELDOM((uint32_t)(x + limit) > 2 * (uint32_t)limit) ? (x < 0 ? -limit : limit) : x;
 }
 
 /* Moves `mean` towards `x` by 2^-bits of the way, rounding to nearest. */
@@ -27,12 +32,6 @@ int32_t bw_log2(int32_t x);
 
 /* floor(sqrt(x)) for 0 <= x < 2^30. */
 int32_t bw_sqrt(int32_t x);
-
-/* The sum of a[i] * b[i]. The caller bounds the values so that it fits. */
-int32_t bw_dot(const int16_t *a, const int16_t *b, int count);
-
-/* bw_log2 of the sum of (a[i] - b[i])^2. */
-int32_t bw_distance(const int16_t *a, const int16_t *b, int count);
 
 /* dot / (norm_a * norm_b) in 1/1024, truncated towards 0 and clipped to +-1024. */
 int32_t bw_correlation(int32_t dot, int32_t norm_a, int32_t norm_b);

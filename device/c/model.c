@@ -5,30 +5,30 @@
 #define COUNTS_SIZE 8u
 #define CHECKSUM_SIZE 4u
 
-uint32_t bw_crc32(uint32_t crc, const uint8_t *data, size_t size) {
-    int bit;
-    crc = ~crc;
-    while (size--) {
-        crc ^= *data++;
-        for (bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (0xedb88320u & (0u - (crc & 1u)));
+/* A byte at a time, as the model may be in an AVR's program memory. */
+static BW_RARE uint32_t checksum(const uint8_t *data, size_t size) {
+    uint32_t crc = 0;
+    for (; size; size--, data++) {
+        uint8_t byte = BW_READ(*data);
+        crc = bw_crc32(crc, &byte, 1);
     }
-    return ~crc;
+    return crc;
 }
 
 /* Steps over a network that may read `*width` values; leaves its output count there.
  * Returns where it ends, or NULL if it is malformed. */
-static const uint8_t *check_network(const uint8_t *at, const uint8_t *end, unsigned count,
-                                    unsigned *width, unsigned *activation) {
+static BW_RARE const uint8_t *check_network(const uint8_t *at, const uint8_t *end, unsigned count,
+                                            unsigned *width, unsigned *activation) {
     unsigned layer, unit;
     if (count > BW_MAX_LAYERS) return NULL;
     for (layer = 0; layer < count; layer++) {
         unsigned inputs, outputs;
         if (end - at < BW_LAYER_HEADER) return NULL;
-        inputs = at[0];
-        outputs = at[1];
-        *activation = at[3];
+        inputs = BW_READ(at[0]);
+        outputs = BW_READ(at[1]);
+        *activation = BW_READ(at[3]);
         if (!inputs || inputs % 4 || inputs > *width || (layer && inputs != *width) || !outputs ||
-            outputs > BW_MAX_WIDTH || at[2] > BW_MAX_SHIFT || *activation > BW_BYTE) {
+            outputs > BW_MAX_WIDTH || BW_READ(at[2]) > BW_MAX_SHIFT || *activation > BW_BYTE) {
             return NULL;
         }
         at += BW_LAYER_HEADER;
@@ -45,10 +45,10 @@ static const uint8_t *check_network(const uint8_t *at, const uint8_t *end, unsig
 static int check_body(bw_model *m, const uint8_t *at, const uint8_t *end) {
     uint32_t points = bw_word(at + 4), i;
     unsigned width = BW_CUE_COUNT, activation = 0;
-    m->gate_count = at[0];
-    m->layer_count = at[1];
-    m->neighbours = at[2];
-    m->width = at[3];
+    m->gate_count = BW_READ(at[0]);
+    m->layer_count = BW_READ(at[1]);
+    m->neighbours = BW_READ(at[2]);
+    m->width = BW_READ(at[3]);
     m->gate = at + COUNTS_SIZE;
     m->layers = check_network(m->gate, end, m->gate_count, &width, &activation);
     if (!m->layers || width != 1) return 0;
@@ -66,17 +66,18 @@ static int check_body(bw_model *m, const uint8_t *at, const uint8_t *end) {
     }
     m->labels = end - points;
     for (i = 0; i < points; i++) {
-        if (m->labels[i] >= BW_LABEL_COUNT) return 0;
+        if (BW_READ(m->labels[i]) >= BW_LABEL_COUNT) return 0;
     }
     return 1;
 }
 
-int bw_model_load(bw_model *model, const uint8_t *data, size_t size) {
+BW_RARE int bw_model_load(bw_model *model, const uint8_t *data, size_t size) {
     bw_model checked;
     uint32_t versions, body_size;
     unsigned i;
     for (i = 0; i < 4 && i < size; i++) {
-        if (data[i] != (uint8_t)((uint32_t)BW_MODEL_MAGIC >> 8 * i)) return BW_ERR_NOT_A_MODEL;
+        if (BW_READ(data[i]) != (uint8_t)((uint32_t)BW_MODEL_MAGIC >> 8 * i))
+            return BW_ERR_NOT_A_MODEL;
     }
     if (size < HEADER_SIZE) return BW_ERR_TRUNCATED;
     versions = bw_word(data + 4);
@@ -85,7 +86,7 @@ int bw_model_load(bw_model *model, const uint8_t *data, size_t size) {
     }
     if (size < bw_word(data + 8)) return BW_ERR_TRUNCATED;
     if (size > bw_word(data + 8) ||
-        bw_crc32(0, data, size - CHECKSUM_SIZE) != bw_word(data + size - CHECKSUM_SIZE)) {
+        checksum(data, size - CHECKSUM_SIZE) != bw_word(data + size - CHECKSUM_SIZE)) {
         return BW_ERR_DAMAGED;
     }
     body_size = bw_word(data + 12);
@@ -94,21 +95,7 @@ int bw_model_load(bw_model *model, const uint8_t *data, size_t size) {
         !check_body(&checked, data + HEADER_SIZE, data + HEADER_SIZE + body_size)) {
         return BW_ERR_MALFORMED;
     }
-    checked.hash = bw_crc32(0, data + HEADER_SIZE, (size_t)body_size);
+    checked.hash = checksum(data + HEADER_SIZE, (size_t)body_size);
     *model = checked;
     return BW_OK;
-}
-
-const char *bw_error_text(int error) {
-    switch (error) {
-    case BW_OK: return "no error";
-    case BW_ERR_NOT_A_MODEL: return "this is not a beatwire model";
-    case BW_ERR_TRUNCATED: return "the model is truncated";
-    case BW_ERR_NEWER: return "the model is newer than this runtime";
-    case BW_ERR_DAMAGED: return "the model is damaged: its checksum does not match";
-    case BW_ERR_MALFORMED: return "the model is malformed";
-    case BW_ERR_RATE: return "the sampling rate is not from 100 to 2000 Hz";
-    case BW_ERR_LIMITS: return "an alarm limit is out of range";
-    default: return "unknown error";
-    }
 }

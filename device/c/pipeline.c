@@ -1,8 +1,8 @@
 /* Runs the stages in order, a block at a time. */
 #include "stages.h"
 
-int bw_init(bw_pipeline *p, const bw_model *model, uint16_t step, const bw_limits *limits,
-            const bw_sink *sink) {
+BW_RARE int bw_init(bw_pipeline *p, const bw_model *model, uint16_t step, const bw_limits *limits,
+                    const bw_sink *sink) {
     /* Volatile, so that the compiler does not turn the loop into a call to the C library. */
     volatile uint8_t *bytes = (uint8_t *)p;
     size_t i;
@@ -12,6 +12,7 @@ int bw_init(bw_pipeline *p, const bw_model *model, uint16_t step, const bw_limit
     p->sink = *sink;
     p->filter.step = step;
     p->filter.room = BW_TICK;
+    p->filter.sum = BW_TICK / 2; /* rounds to nearest */
     bw_qrs_init(&p->qrs);
     return bw_rhythm_init(p, limits);
 }
@@ -22,26 +23,37 @@ static void find_beats(bw_pipeline *p) {
     bw_qrs_block(p);
 }
 
+static void end_block(bw_pipeline *p) {
+    unsigned at = (unsigned)p->now & (BW_SIGNAL_RING - 1);
+    find_beats(p);
+    bw_rhythm_block(p);
+    if (p->sink.block) {
+        bw_block block;
+        block.resampled = p->filter.resampled + BW_LOWPASS_PAST;
+        block.filtered = p->filter.signal + at;
+        block.envelope = p->filter.envelope + at / 2;
+        p->sink.block(p->sink.user, &block);
+    }
+}
+
 void bw_push(bw_pipeline *p, const int16_t *samples, size_t count) {
-    for (;;) {
-        size_t taken = bw_resample(&p->filter, samples, count);
-        unsigned at = (unsigned)p->now & (BW_SIGNAL_RING - 1);
-        if (p->filter.fill < BW_BLOCK_TICKS) return;
-        samples += taken;
-        count -= taken;
-        find_beats(p);
-        bw_rhythm_block(p);
-        if (p->sink.block) {
-            bw_block block;
-            block.resampled = p->filter.resampled + BW_LOWPASS_PAST;
-            block.filtered = p->filter.signal + at;
-            block.envelope = p->filter.envelope + at / 2;
-            p->sink.block(p->sink.user, &block);
+    const int16_t *end;
+    if (!count) return;
+    if (!p->filter.started) bw_filter_prime(&p->filter, *samples);
+    for (end = samples + count;;) {
+        samples = bw_resample(&p->filter, samples, end);
+        if (p->filter.fill == BW_BLOCK_TICKS) {
+            end_block(p);
+        } else if (samples != end) {
+            bw_filter_bridge(&p->filter);
+            samples++;
+        } else {
+            return;
         }
     }
 }
 
-void bw_flush(bw_pipeline *p) {
+BW_RARE void bw_flush(bw_pipeline *p) {
     bw_filter *f = &p->filter;
     int block;
     p->qrs.end_age = -4 * (int32_t)f->fill;

@@ -1,7 +1,7 @@
 /* QRS detection: every envelope peak that could be a beat is described by cues, and gated. */
 #include "stages.h"
 
-#define ENVELOPE(p, at) ((p)->filter.envelope[(at) & (BW_ENVELOPE_RING - 1)])
+#define ENVELOPE(envelope, at) ((envelope)[(at) & (BW_ENVELOPE_RING - 1)])
 #define REACH (BW_SLOPE_SIZE / 2 + BW_MAX_LAG)
 
 void bw_qrs_init(bw_qrs *q) {
@@ -10,18 +10,23 @@ void bw_qrs_init(bw_qrs *q) {
     q->interrupted = 1;
 }
 
-static int is_peak(const bw_pipeline *p, unsigned at) {
-    int32_t height = ENVELOPE(p, at);
+/* For a place that is already known to stand above its two neighbours. */
+static int is_peak(const int32_t *envelope, unsigned at, int32_t height) {
     unsigned i;
-    for (i = 1; i <= BW_PEAK_SPAN; i++) {
-        if (ENVELOPE(p, at + i) > height || ENVELOPE(p, at - i) >= height) return 0;
+    for (i = 2; i <= BW_PEAK_SPAN; i++) {
+        if (ENVELOPE(envelope, at + i) > height || ENVELOPE(envelope, at - i) >= height) return 0;
     }
-    return height >= BW_LOWEST_PEAK;
+    return 1;
+}
+
+static BW_APART int8_t height_over(const bw_peak *peak, int32_t value) {
+    return bw_byte(peak->height - bw_log2(value + BW_ENVELOPE_FLOOR), 3);
 }
 
 /* Sets the peak against three stretches of envelope on each side.
  * Returns the highest value in them, and the distance to the highest ahead through `ahead`. */
-static int32_t envelope_cues(const bw_pipeline *p, unsigned at, bw_peak *peak, int32_t *ahead) {
+static BW_APART int32_t envelope_cues(const int32_t *envelope, unsigned at, bw_peak *peak,
+                                      int32_t *ahead) {
     int32_t sum = 0, floor = 0, highest = 0, highest_ahead = -1;
     unsigned stretch, i;
     for (stretch = 0; stretch < 6; stretch++) {
@@ -29,10 +34,13 @@ static int32_t envelope_cues(const bw_pipeline *p, unsigned at, bw_peak *peak, i
         int32_t top = -1, dip = INT32_MAX;
         if (stretch >= 3) from += 2 * BW_PEAK_SPAN + 1;
         for (i = from; i != from + BW_STRETCH_SPAN; i++) {
-            int32_t value = ENVELOPE(p, i);
+            int32_t value = ENVELOPE(envelope, i);
             sum += value;
             if (value < dip) dip = value;
-            if (value > top) { top = value; top_at = i; }
+            if (value > top) {
+                top = value;
+                top_at = i;
+            }
         }
         floor += dip;
         highest = bw_max(highest, top);
@@ -40,56 +48,55 @@ static int32_t envelope_cues(const bw_pipeline *p, unsigned at, bw_peak *peak, i
             highest_ahead = top;
             *ahead = (int32_t)(top_at - at);
         }
-        peak->cues[BW_CUE_HEIGHT_OVER_FAR_BEHIND + stretch] =
-            bw_byte(peak->height - bw_log2(top + BW_ENVELOPE_FLOOR), 3);
+        peak->cues[BW_CUE_HEIGHT_OVER_FAR_BEHIND + stretch] = height_over(peak, top);
     }
     peak->cues[BW_CUE_HEIGHT_OVER_DIP_BEHIND] =
-        bw_byte(peak->height - bw_log2(ENVELOPE(p, at - BW_DIP_SPAN) + BW_ENVELOPE_FLOOR), 3);
+        height_over(peak, ENVELOPE(envelope, at - BW_DIP_SPAN));
     peak->cues[BW_CUE_HEIGHT_OVER_DIP_AHEAD] =
-        bw_byte(peak->height - bw_log2(ENVELOPE(p, at + BW_DIP_SPAN) + BW_ENVELOPE_FLOOR), 3);
-    peak->cues[BW_CUE_HEIGHT_OVER_MEAN] =
-        bw_byte(peak->height - bw_log2((sum >> 5) + BW_ENVELOPE_FLOOR), 3);
-    peak->cues[BW_CUE_HEIGHT_OVER_FLOOR] =
-        bw_byte(peak->height - bw_log2(floor + 6 * BW_ENVELOPE_FLOOR), 3);
+        height_over(peak, ENVELOPE(envelope, at + BW_DIP_SPAN));
+    peak->cues[BW_CUE_HEIGHT_OVER_MEAN] = height_over(peak, sum >> 5);
+    peak->cues[BW_CUE_HEIGHT_OVER_FLOOR] = height_over(peak, floor + 5 * BW_ENVELOPE_FLOOR);
     return highest;
 }
 
 /* Moves the peak to the centre of its slope's weight, which varies less than the envelope's top. */
-static void centre(const bw_pipeline *p, bw_peak *peak) {
-    unsigned at = (unsigned)p->now - (unsigned)peak->age - BW_CENTRE_TICKS, i;
+static BW_APART void centre(const int16_t *ring, unsigned now, bw_peak *peak) {
+    unsigned at = now - (unsigned)peak->age - BW_CENTRE_TICKS, i;
     uint32_t total = 1, moment = BW_CENTRE_TICKS;
     for (i = 0; i <= 2 * BW_CENTRE_TICKS; i++, at++) {
-        uint32_t weight = (uint32_t)bw_abs(BW_SIGNAL(p, at + 1) - BW_SIGNAL(p, at - 1));
+        uint32_t weight = (uint32_t)bw_abs(BW_RING(ring, at + 1) - BW_RING(ring, at - 1));
         total += weight;
         moment += weight * i;
     }
     peak->age -= (int32_t)((moment + total / 2) / total) - BW_CENTRE_TICKS;
 }
 
-static void shape_cues(const bw_pipeline *p, bw_peak *peak) {
-    unsigned at = (unsigned)p->now - (unsigned)peak->age, i;
+static BW_APART void shape_cues(const int16_t *ring, unsigned now, bw_peak *peak) {
+    unsigned at = now - (unsigned)peak->age, i;
     int32_t wave[2 * REACH + 2], low = INT32_MAX, high = INT32_MIN, rough = 0, around = 0, norm;
-    int16_t slope[2 * REACH];
+    int32_t before, here;
+    const int16_t *middle = peak->slope + BW_MAX_LAG;
     int bits;
     for (i = 0; i < 2 * REACH + 2; i++) {
-        wave[i] = BW_SIGNAL(p, at - REACH - 1 + i);
+        wave[i] = BW_RING(ring, at - REACH - 1 + i);
         low = bw_min(low, wave[i]);
         high = bw_max(high, wave[i]);
     }
     peak->span = bw_log2(high - low);
     /* Scales the span to 10 bits, whatever the gain. */
     bits = (int)(peak->span >> 8);
-    for (i = 0; i < 2 * REACH; i++) {
-        slope[i] = (int16_t)((wave[i + 2] - wave[i]) * 512 >> bits);
-        rough += bw_abs(wave[i + 2] + wave[i] - 2 * wave[i + 1]);
+    for (before = wave[1] - wave[0], i = 0; i < 2 * REACH; before = here, i++) {
+        here = wave[i + 2] - wave[i + 1];
+        peak->slope[i] = (int16_t)((here + before) * 512 >> bits);
+        rough += bw_abs(here - before);
     }
     for (i = 16; i < 48; i += 8) {
-        around += bw_abs(BW_SIGNAL(p, at + i + 8) - BW_SIGNAL(p, at + i)) +
-                  bw_abs(BW_SIGNAL(p, at - i - 8) - BW_SIGNAL(p, at - i));
+        around += bw_abs(BW_RING(ring, at + i + 8) - BW_RING(ring, at + i)) +
+                  bw_abs(BW_RING(ring, at - i - 8) - BW_RING(ring, at - i));
     }
-    norm = bw_sqrt(bw_dot(slope + BW_MAX_LAG, slope + BW_MAX_LAG, BW_SLOPE_SIZE));
+    norm = bw_sqrt(bw_dot(middle, middle, BW_SLOPE_SIZE));
     peak->norm = bw_max((norm << bits) >> 7, 8);
-    bw_templates_fit(&p->context, slope, norm, peak);
+    peak->slope_norm = (int16_t)norm;
 
     peak->cues[BW_CUE_SPAN_OVER_HEIGHT] = bw_byte(peak->span - peak->height + 4 * BW_OCTAVE, 2);
     peak->cues[BW_CUE_SLOPE_OVER_HEIGHT] =
@@ -101,7 +108,7 @@ static void shape_cues(const bw_pipeline *p, bw_peak *peak) {
 }
 
 static int32_t mismatch(const bw_peak *peak) {
-    return bw_log2(1032 - peak->fits[peak->best].correlation) - 7 * BW_OCTAVE;
+    return bw_log2(1032 - peak->best_fit.correlation) - 7 * BW_OCTAVE;
 }
 
 static void history_cues(const bw_pipeline *p, bw_peak *peak, int32_t since, int32_t ahead) {
@@ -122,26 +129,29 @@ static void history_cues(const bw_pipeline *p, bw_peak *peak, int32_t since, int
     cues[BW_CUE_BEATS_SEEN] = bw_byte(4 * bw_min(q->beats_seen, 8), 0);
     cues[BW_CUE_SPAN_OVER_LEVEL] = bw_byte(q->beats_seen ? peak->span - q->span_level : 0, 3);
     cues[BW_CUE_BEST_MISMATCH] = bw_byte(mismatch(peak), 4);
-    cues[BW_CUE_BEST_SHARE] = bw_byte(bw_log2(best->share) - bw_log2(p->context.templates[p->context.usual].share), 4);
+    cues[BW_CUE_BEST_SHARE] =
+        bw_byte(bw_log2(best->share) - bw_log2(p->context.templates[p->context.usual].share), 4);
     cues[BW_CUE_HEIGHT_OVER_BEST] =
         bw_byte(best->share ? peak->height - best->traits[BW_HEIGHT] : 0, 3);
-    cues[BW_CUE_USUAL_CORRELATION] = bw_byte(peak->fits[p->context.usual].correlation, 3);
+    cues[BW_CUE_USUAL_CORRELATION] = bw_byte(peak->usual_fit.correlation, 3);
     cues[BW_CUE_TYPICAL_MISMATCH] = bw_byte(q->typical_mismatch, 4);
 }
 
 static void accept(bw_pipeline *p, bw_peak *peak) {
     bw_qrs *q = &p->qrs;
-    const bw_fit *fit = &peak->fits[peak->best];
+    const bw_fit *fit = &peak->best_fit;
     int32_t age, since;
     int pace;
-    if (fit->correlation < BW_SAME_SHAPE) fit = &peak->fits[p->context.usual];
+    if (fit->correlation < BW_SAME_SHAPE) fit = &peak->usual_fit;
     age = 4 * peak->age - (fit->correlation >= BW_ALIKE_SHAPE ? fit->lag : 0);
     since = q->age - age;
     peak->rr = q->interrupted ? 0 : bw_min(since, BW_LONGEST_RR);
 
-    /* The levels follow quickly at the start, and after a silence that a change of size may cause. */
+    /* The levels follow quickly at the start, and after a silence that a change of size may cause.
+     */
     pace = !q->beats_seen ? 0 : q->beats_seen < BW_FIRST_BEATS || since > BW_LONGEST_RR ? 1 : 3;
-    q->height_scatter = bw_follow(q->height_scatter, bw_min(bw_abs(peak->height - q->level), 2 * BW_OCTAVE), 3);
+    q->height_scatter =
+        bw_follow(q->height_scatter, bw_min(bw_abs(peak->height - q->level), 2 * BW_OCTAVE), 3);
     q->level = bw_follow(q->level, peak->height, pace);
     q->span_level = bw_follow(q->span_level, peak->span, pace);
     q->typical_mismatch = bw_follow(q->typical_mismatch, mismatch(peak), pace);
@@ -149,7 +159,8 @@ static void accept(bw_pipeline *p, bw_peak *peak) {
     if (peak->rr) {
         q->last_rr = bw_log2(peak->rr);
         q->rr_scatter = bw_follow(q->rr_scatter, bw_abs(q->last_rr - q->expected_rr), 3);
-        q->expected_rr = bw_follow(q->expected_rr, q->last_rr, q->beats_seen < BW_FIRST_BEATS ? 1 : 3);
+        q->expected_rr =
+            bw_follow(q->expected_rr, q->last_rr, q->beats_seen < BW_FIRST_BEATS ? 1 : 3);
     }
     bw_features_beat(p, peak, age);
     q->age = age;
@@ -163,15 +174,17 @@ static int passes_gate(bw_pipeline *p, unsigned at, bw_peak *peak) {
     int32_t since = q->age - 4 * peak->age, ahead = 0, highest;
     int32_t margin = BW_IGNORED_BELOW + bw_max(since - BW_OVERDUE, 0);
     if (peak->height < bw_min(q->level, q->last_height) - margin) return 0;
-    centre(p, peak);
+    centre(p->filter.signal, (unsigned)p->now, peak);
     since = q->age - 4 * peak->age;
     if (since < BW_REFRACTORY) return 0;
-    highest = envelope_cues(p, at, peak, &ahead);
+    highest = envelope_cues(p->filter.envelope, at, peak, &ahead);
+    if (since > BW_LONGEST_RR && peak->cues[BW_CUE_HEIGHT_OVER_FLOOR] < BW_FIRST_CONTRAST) return 0;
     if (!q->beats_seen) {
         q->level = q->last_height = bw_max(bw_log2(highest), peak->height);
         q->rejected = q->level - 2 * BW_OCTAVE;
     }
-    shape_cues(p, peak);
+    shape_cues(p->filter.signal, (unsigned)p->now, peak);
+    bw_templates_choose(&p->context, peak);
     history_cues(p, peak, since, ahead);
     peak->score = bw_gate(p->model, peak->cues);
 #ifdef BW_TRAINING
@@ -180,28 +193,38 @@ static int passes_gate(bw_pipeline *p, unsigned at, bw_peak *peak) {
     return peak->score > 0;
 }
 
+/* `at` counts envelope values, which are two ticks apart. */
+static BW_APART void examine(bw_pipeline *p, unsigned at) {
+    bw_peak peak;
+    peak.age = (int32_t)(((unsigned)p->now - 2 * at) & (BW_SIGNAL_RING - 1)) + BW_ENVELOPE_DELAY;
+    peak.height = bw_log2(ENVELOPE(p->filter.envelope, at));
+    if (passes_gate(p, at, &peak)) accept(p, &peak);
+    else p->qrs.rejected = bw_follow(p->qrs.rejected, peak.height, 3);
+}
+
+/* Climbs and descends the block of envelope that has BW_LOOK_SPAN values after it. */
+static void find_peaks(bw_pipeline *p) {
+    const int32_t *envelope = p->filter.envelope;
+    unsigned at = (unsigned)(p->now / 2) - BW_LOOK_SPAN - BW_BLOCK_TICKS / 2;
+    const unsigned end = at + BW_BLOCK_TICKS / 2;
+    int32_t before = ENVELOPE(envelope, at - 1), here = ENVELOPE(envelope, at), after;
+    do {
+        after = ENVELOPE(envelope, at + 1);
+        if (here > before && here >= after && here >= BW_LOWEST_PEAK &&
+            is_peak(envelope, at, here)) {
+            examine(p, at);
+        }
+        before = here;
+        here = after;
+    } while (++at != end);
+}
+
 void bw_qrs_block(bw_pipeline *p) {
     bw_qrs *q = &p->qrs;
-    unsigned at = (unsigned)(p->now / 2) - BW_LOOK_SPAN - BW_BLOCK_TICKS / 2;
-    int32_t age = 2 * BW_LOOK_SPAN + BW_BLOCK_TICKS + BW_ENVELOPE_DELAY;
-    int i;
     q->age = bw_min(q->age + 4 * BW_BLOCK_TICKS, BW_LONGEST_AGE);
     q->start_age = bw_min(q->start_age + 4 * BW_BLOCK_TICKS, BW_LONGEST_AGE);
-    if (p->filter.gaps & BW_GAP_BLOCKS) {
-        q->interrupted = 1;
-    } else {
-        for (i = 0; i < BW_BLOCK_TICKS / 2; i++, at++, age -= 2) {
-            bw_peak peak;
-            if (ENVELOPE(p, at + 1) > ENVELOPE(p, at) || ENVELOPE(p, at - 1) >= ENVELOPE(p, at) ||
-                !is_peak(p, at)) {
-                continue;
-            }
-            peak.age = age;
-            peak.height = bw_log2(ENVELOPE(p, at));
-            if (passes_gate(p, at, &peak)) accept(p, &peak);
-            else q->rejected = bw_follow(q->rejected, peak.height, 3);
-        }
-    }
+    if (p->filter.gaps & BW_GAP_BLOCKS) q->interrupted = 1;
+    else find_peaks(p);
     if (p->context.waiting && (q->interrupted || q->age >= BW_LONGEST_WAIT)) {
         bw_features_release(p, q->interrupted || q->end_age ? 0 : BW_LONGEST_NEXT_RR);
     }

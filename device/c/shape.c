@@ -4,35 +4,43 @@
 #define MIDDLE (BW_WINDOW_TICKS / 2)
 #define DWT_FROM (BW_WINDOW_TICKS - BW_DWT_TICKS)
 
-/* One level of the periodic db2 transform; `detail` may be NULL.
- * Inputs within 2^13 keep three levels within 16 bits. */
-static void halve(const int16_t *x, int count, int16_t *smooth, int16_t *detail) {
-    int32_t a = x[count - 1], b = x[0], first = b;
-    int i;
-    for (i = 1; i < count; i += 2) {
-        int32_t c = x[i], d = i + 1 < count ? x[i + 1] : first;
-        *smooth++ = (int16_t)((BW_DB2_0 * a + BW_DB2_1 * b + BW_DB2_2 * c + BW_DB2_3 * d + 2048) >> 12);
-        if (detail) {
-            *detail++ =
-                (int16_t)((BW_DB2_3 * a - BW_DB2_2 * b + BW_DB2_1 * c - BW_DB2_0 * d + 2048) >> 12);
-        }
-        a = c;
-        b = d;
+static const int16_t smooth_taps[4] BW_ROM = {BW_DB2_0, BW_DB2_1, BW_DB2_2, BW_DB2_3};
+static const int16_t detail_taps[4] BW_ROM = {BW_DB2_3, -BW_DB2_2, BW_DB2_1, -BW_DB2_0};
+
+/* Three levels of the periodic db2 transform, in place; inputs within 2^13 keep them within
+ * 16 bits. Each level needs a spare value on both sides, and ends up one place earlier. */
+static void transform(int16_t *x, int16_t *dwt) {
+    int count;
+    for (count = BW_DWT_TICKS;; count /= 2) {
+        x[count] = x[0];
+        x[-1] = x[count - 1];
+        x--;
+        if (count == BW_DWT_SIZE) break;
+        bw_halve(x, smooth_taps, x, count / 2);
     }
+    bw_halve(x, smooth_taps, dwt, BW_DWT_SIZE / 2);
+    bw_halve(x, detail_taps, dwt + BW_DWT_SIZE / 2, BW_DWT_SIZE / 2);
 }
 
-/* The window starts `age` quarter ticks ago, less MIDDLE ticks; it is interpolated to fit. */
-static void cut_window(const bw_pipeline *p, int32_t age, int32_t norm, int16_t *window) {
-    unsigned at = (unsigned)p->now - (unsigned)((age + 3) >> 2) - MIDDLE, i;
-    int32_t part = -age & 3, gain = ((int32_t)1 << 26) / norm, mean = 0, before;
-    for (i = DWT_FROM; i < DWT_FROM + BW_DWT_TICKS; i++) mean += BW_SIGNAL(p, at + i);
+static inline int16_t limited(int32_t x) { return (int16_t)bw_clip_seldom(x, BW_SHAPE_LIMIT); }
+
+/* The window starts `part` quarters of a tick after `at`; it is interpolated to fit. */
+static BW_APART void cut_window(const int16_t *ring, unsigned at, int32_t part, int32_t norm,
+                                int16_t *window) {
+    const int16_t *end = window + BW_WINDOW_TICKS;
+    int32_t gain = ((int32_t)1 << 26) / norm, mean = 0, before, after;
+    unsigned from = at + DWT_FROM;
+    do {
+        mean += BW_RING(ring, from) + BW_RING(ring, from + BW_DWT_TICKS / 2);
+    } while (++from != at + DWT_FROM + BW_DWT_TICKS / 2);
     mean >>= 4;
-    before = BW_SIGNAL(p, at);
-    for (i = 0; i < BW_WINDOW_TICKS; i++) {
-        int32_t after = BW_SIGNAL(p, ++at), value = 4 * before + part * (after - before) - mean;
-        window[i] = (int16_t)(bw_clip(value, -8 * norm, 8 * norm) * gain >> 16);
+    before = BW_RING(ring, at);
+    do {
+        int32_t value = (4 - part) * before - mean;
+        after = BW_RING(ring, ++at);
+        *window = (int16_t)(bw_clip_seldom(value + part * after, 8 * norm) * gain >> 16);
         before = after;
-    }
+    } while (++window != end);
 }
 
 /* The largest deflection from the level around the QRS, in quarter ticks from the middle. */
@@ -48,28 +56,27 @@ static int32_t r_peak(const int16_t *middle) {
     return 4 * at + bw_vertex(bw_abs(middle[at - 1] - level), top, bw_abs(middle[at + 1] - level));
 }
 
-int32_t bw_shape_measure(const bw_pipeline *p, const bw_peak *peak, int32_t age, bw_template *beat) {
-    int16_t window[BW_WINDOW_TICKS], *shape = beat->shape;
+int32_t bw_shape_measure(const bw_pipeline *p, const bw_peak *peak, int32_t age,
+                         bw_template *beat) {
+    int16_t window[BW_WINDOW_TICKS + 1], *shape = beat->shape;
     const int16_t *qrs = window + MIDDLE - BW_SLOPE_SIZE / 2;
     int32_t weight = 0, moment = 0;
     int i;
-    cut_window(p, age, peak->norm, window);
+    cut_window(p->filter.signal, (unsigned)p->now - (unsigned)((age + 3) >> 2) - MIDDLE, -age & 3,
+               peak->norm, window);
     age -= r_peak(window + MIDDLE);
     for (i = 0; i < BW_SLOPE_SIZE; i++) {
-        int32_t slope = bw_clip((int32_t)qrs[i + 1] - qrs[i - 1], -BW_SHAPE_LIMIT, BW_SHAPE_LIMIT);
+        int32_t slope = limited((int32_t)qrs[i + 1] - qrs[i - 1]);
         int32_t power = slope * slope >> 6;
         *shape++ = (int16_t)slope;
         weight += power;
         moment += power * bw_abs(i - BW_SLOPE_SIZE / 2);
     }
     for (i = 0; i < 2 * BW_COARSE_SIZE; i += 2) {
-        *shape++ = (int16_t)bw_clip((int32_t)window[i + 4] - window[i], -BW_SHAPE_LIMIT, BW_SHAPE_LIMIT);
+        *shape++ = limited((int32_t)window[i + 4] - window[i]);
     }
-    /* Each level is written behind what it has already read. */
-    halve(window + DWT_FROM, BW_DWT_TICKS, window, NULL);
-    halve(window, BW_DWT_TICKS / 2, window + BW_DWT_TICKS / 2, NULL);
-    halve(window + BW_DWT_TICKS / 2, BW_DWT_SIZE, shape, shape + BW_DWT_SIZE / 2);
-    for (i = 0; i < BW_DWT_SIZE; i++) shape[i] = (int16_t)bw_clip(shape[i] >> 2, -BW_SHAPE_LIMIT, BW_SHAPE_LIMIT);
+    transform(window + DWT_FROM, shape);
+    for (i = 0; i < BW_DWT_SIZE; i++) shape[i] = limited(shape[i] >> 2);
 
     beat->traits[BW_HEIGHT] = (int16_t)peak->height;
     beat->traits[BW_SPAN] = (int16_t)peak->span;

@@ -3,10 +3,10 @@
 #define BW_STAGES_H
 
 #include "beatwire.h"
-#include "fixed.h"
+#include "kernels.h"
 
 #define BW_TICK ((int32_t)1 << BW_TICK_BITS)
-#define BW_SIGNAL(p, tick) ((int32_t)(p)->filter.signal[(tick) & (BW_SIGNAL_RING - 1)])
+#define BW_RING(ring, tick) ((int32_t)(ring)[(tick) & (BW_SIGNAL_RING - 1)])
 
 /* How a peak fits one template: the correlation, and the lag that gives it in quarter ticks. */
 typedef struct {
@@ -15,16 +15,21 @@ typedef struct {
 
 /* An envelope peak on its way to being a beat. */
 typedef struct {
-    int32_t age;  /* of its centre, in ticks */
-    int32_t norm; /* of its slope, in quarter counts */
+    int32_t age;                     /* of its centre, in ticks */
+    int32_t norm;                    /* of its slope, in quarter counts */
     int32_t height, span, score, rr; /* rr is 0 where unknown */
-    bw_fit fits[BW_TEMPLATE_COUNT];
+    bw_fit usual_fit, best_fit;
+    /* Scaled to 10 bits, with BW_MAX_LAG spare values on each side, and the norm of the rest. */
+    int16_t slope[BW_SLOPE_SIZE + 2 * BW_MAX_LAG], slope_norm;
     uint8_t best;
     int8_t cues[BW_CUE_COUNT];
 } bw_peak;
 
-/* filter.c: consumes samples until the block is full, and returns how many it took. */
-size_t bw_resample(bw_filter *filter, const int16_t *samples, size_t count);
+/* filter.c: bw_resample stops at a full block or before a missing sample, and returns where.
+ * bw_filter_bridge puts the last sample in the place of a missing one. */
+void bw_filter_prime(bw_filter *filter, int16_t first);
+const int16_t *bw_resample(bw_filter *filter, const int16_t *first, const int16_t *end);
+void bw_filter_bridge(bw_filter *filter);
 void bw_filter_block(bw_filter *filter, uint32_t now);
 
 /* qrs.c */
@@ -32,7 +37,8 @@ void bw_qrs_init(bw_qrs *qrs);
 void bw_qrs_block(bw_pipeline *p);
 
 /* templates.c */
-void bw_templates_fit(const bw_context *context, const int16_t *slope, int32_t norm, bw_peak *peak);
+bw_fit bw_template_fit(const bw_template *known, const bw_peak *peak);
+void bw_templates_choose(const bw_context *context, bw_peak *peak);
 const bw_template *bw_templates_learn(bw_context *context, const bw_peak *peak,
                                       const bw_template *beat, int on_time);
 

@@ -9,22 +9,24 @@
 #include "tables.h"
 
 #define BW_LOWPASS_PAST (2 * BW_LOWPASS_DELAY)
-#define BW_ENVELOPE_PAST 7
+#define BW_ENVELOPE_PAST 9
 
 typedef struct {
-    int32_t step, room, sum; /* a sample's length, what the open tick lacks, and its integral */
-    int32_t missing;         /* how long the open block had no signal */
-    uint16_t gaps;           /* bit n: the block n before the last was mostly without signal */
-    int16_t held;            /* stands in for missing samples */
+    int32_t step, room; /* a sample's length, and what the open tick lacks */
+    uint32_t sum;       /* the open tick's integral, modulo 2^32 */
+    int32_t missing;    /* how long the open block had no signal */
+    uint16_t gaps;      /* bit n: the block n before the last was mostly without signal */
+    int16_t held;       /* stands in for missing samples */
     uint8_t started, fill;
     int16_t resampled[BW_LOWPASS_PAST + BW_BLOCK_TICKS];
+    int32_t rise; /* the envelope's last step */
     int32_t band[BW_ENVELOPE_PAST + BW_BLOCK_TICKS / 2];
     int16_t signal[BW_SIGNAL_RING];     /* tick t is at t % BW_SIGNAL_RING */
     int32_t envelope[BW_ENVELOPE_RING]; /* tick t is at t / 2 % BW_ENVELOPE_RING */
 } bw_filter;
 
 typedef struct {
-    int32_t age;     /* of the last beat's centre */
+    int32_t age;                /* of the last beat's centre */
     int32_t start_age, end_age; /* of the stream's start, and of its end once that has come */
     int32_t level, last_height, rejected, span_level, height_scatter;
     int32_t expected_rr, last_rr, rr_scatter, typical_mismatch;
@@ -45,7 +47,7 @@ typedef struct {
 typedef struct {
     int16_t history[BW_RR_HISTORY]; /* logarithms, newest first */
     int32_t mean;                   /* in 1/16 position */
-    int32_t sinus;                  /* a logarithm in 1/65536 octave; runs of early beats hardly move it */
+    int32_t sinus; /* a logarithm in 1/65536 octave; runs of early beats hardly move it */
     int32_t unrest, surprise;
     uint8_t count, run;
 } bw_timing;

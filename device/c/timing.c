@@ -14,14 +14,16 @@ static int32_t median_of(const int16_t *history) {
 static void remember(bw_timing *t, int32_t interval, int32_t rr) {
     int32_t sinus = t->sinus >> 8, nearest = BW_SURPRISE_LIMIT;
     int i, early = rr < sinus - BW_EARLY_BY;
-    int stage = (t->count >= BW_FIRST_BEATS) + (t->count >= 4 * BW_FIRST_BEATS), pace = 1 + 2 * stage;
+    int stage = (t->count >= BW_FIRST_BEATS) + (t->count >= 4 * BW_FIRST_BEATS),
+        pace = 1 + 2 * stage;
     /* Neither a run of early beats nor the pause after it shows the sinus node's own rate. */
     int sinus_pace = !stage ? 1 : early ? 4 * stage : t->run ? 6 : 3;
     t->sinus = bw_follow(t->sinus, 256 * bw_min(rr, sinus + BW_SINUS_STEP_LIMIT), sinus_pace);
     t->run = (uint8_t)(early ? bw_min(t->run + 1, 255) : 0);
     for (i = 0; i < BW_RR_HISTORY / 2; i++) nearest = bw_min(nearest, bw_abs(rr - t->history[i]));
     t->surprise = bw_follow(t->surprise, 16 * nearest, pace);
-    t->unrest = bw_follow(t->unrest, 16 * bw_min(bw_abs(rr - t->history[0]), BW_UNREST_LIMIT), pace);
+    t->unrest =
+        bw_follow(t->unrest, 16 * bw_min(bw_abs(rr - t->history[0]), BW_UNREST_LIMIT), pace);
     t->mean = bw_follow(t->mean, 16 * interval, pace);
     for (i = BW_RR_HISTORY - 1; i; i--) t->history[i] = t->history[i - 1];
     t->history[0] = (int16_t)rr;

@@ -12,7 +12,7 @@ from beatwire.host.link.builds import DEVICE_FOLDER, cached
 RUNTIME = DEVICE_FOLDER / "c"
 BOARDS = DEVICE_FOLDER / "boards"
 BARE = BOARDS / "bare"
-OPTIMISATION = "-O2"
+OPTIMISATION = "-Os"
 _FLAGS = ("-std=c99", "-ffreestanding", "-ffunction-sections", "-fdata-sections")
 
 
