@@ -28,6 +28,7 @@ _CENTRE_TICKS = const(10)
 _REFRACTORY = const(120)
 _IGNORED_BELOW = const(768)
 _OVERDUE = const(720)
+_FIRST_CONTRAST = const(10)
 _LONGEST_AGE = const(6000)
 _FIRST_BEATS = const(4)
 _MOST_BEATS_SEEN = const(32)
@@ -115,6 +116,8 @@ class Qrs:
         if since < _REFRACTORY:
             return False
         ahead = self._envelope_cues(self.filter.envelope, at, self.cues)
+        if since > _LONGEST_RR and self.cues[_CUE_HEIGHT_OVER_FLOOR] < _FIRST_CONTRAST:
+            return False
         norm = self._shape_cues(signal, now - ticks, self.cues)
         self._history_cues(since, ahead, norm)
         self.score = self.features.classifier.gate(self.cues)

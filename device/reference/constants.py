@@ -71,6 +71,9 @@ REFRACTORY = POSITION_HZ // 5
 # Peaks this far below the beats are not shown to the gate, unless a beat is overdue.
 IGNORED_BELOW = 3 * OCTAVE
 OVERDUE = POSITION_HZ * 6 // 5
+# After LONGEST_RR without a beat, the next needs this `height_over_floor`: about 7.5 times the
+# envelope's dips, which steady noise reaches less than once an hour.
+FIRST_CONTRAST = 10
 LONGEST_AGE = 10 * POSITION_HZ
 # Running means follow quickly until this many beats have been seen.
 FIRST_BEATS = 4

@@ -84,6 +84,9 @@ class Detector:
         if 4 * tick - self._last_beat < k.REFRACTORY:
             return False
         peak = self._peaks.describe(place, tick)
+        silent = 4 * tick - self._last_beat > k.LONGEST_RR
+        if silent and peak.cues["height_over_floor"] < k.FIRST_CONTRAST:
+            return False
         if not self._beats_seen:
             self._level = self._last_height = max(log2(peak.highest), peak.height)
             self._rejected = self._level - 2 * k.OCTAVE
