@@ -139,6 +139,11 @@ def test_strips_with_a_gap_or_few_beats_are_left_out():
     assert [s.start_s for s in cut_strips(Recording("made", 250, signal), marks)] == [0, 30]
 
 
+def test_a_last_strip_a_few_samples_short_counts():
+    signal, marks = train_of("N" * 25)
+    assert len(list(cut_strips(Recording("made", 250, signal[:-3]), marks))) == 2
+
+
 def test_the_limit_is_chosen_between_the_classes():
     oddness = np.array([0.2, 0.9, 1.02, 1.07, 2.5])
     assert choose_limit(oddness, oddness > 1.05) == 1.05

@@ -122,6 +122,12 @@ def test_a_beat_with_no_lead_is_unreadable(stored, patient):
     assert np.flatnonzero(opinion.leads_used == 0).tolist() == [20, 21, 22]
 
 
+def test_a_beat_cut_by_the_end_is_unreadable(stored, patient):
+    marks = patient.positions[:30]
+    leads = [replace(lead, samples=lead.samples[: marks[-1] + 10]) for lead in patient.leads]
+    assert np.flatnonzero(second_opinion(stored, leads, marks).leads_used == 0).tolist() == [29]
+
+
 @pytest.mark.parametrize("count", [0, 1, 2])
 def test_very_few_beats(stored, patient, count):
     assert len(second_opinion(stored, patient.leads, patient.positions[:count]).labels) == count

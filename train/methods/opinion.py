@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import find_objects, label
 
 from beatwire.recordings import Recording
+from beatwire.train.methods.projection import QRS_REACH_S
 from beatwire.train.methods.recipes import LEADS_USED_COLUMN
 from beatwire.train.methods.signals import Floats, Indices
 from beatwire.train.methods.store import load_method
@@ -46,8 +47,9 @@ class SecondOpinion:
     """One method's answer for each beat.
 
     `labels` are keys of `LABEL_NAMES`. `shares` is the classifier's share for its answer, from 0
-    to 1; it is not a calibrated probability. `leads_used` is 0 for an unreadable beat.
-    `stretches` holds the start and end in seconds of each ischemic stretch (`ischemia` only).
+    to 1; it is not a calibrated probability. `leads_used` is 0 for an unreadable beat: one beside
+    a gap, on a flat line, or cut by the recording's end. `stretches` holds the start and end in
+    seconds of each ischemic stretch (`ischemia` only).
     """
 
     method: str
@@ -81,15 +83,16 @@ def second_opinion(
     rows = method.features(leads, positions)
     labels = np.full(len(rows), UNREADABLE, object)
     shares, leads_used = np.zeros(len(rows)), np.zeros(len(rows), np.int64)
-    readable = np.isfinite(rows).all(axis=1)
+    times_s = np.asarray(positions) / leads[0].fs
+    whole = (times_s >= QRS_REACH_S) & (times_s <= leads[0].seconds - QRS_REACH_S)
+    readable = whole & np.isfinite(rows).all(axis=1)
     if readable.any():
         outputs = method.classifier.predict_proba(rows[readable])
         labels[readable] = method.classifier.classes_[outputs.argmax(axis=1)]
         shares[readable] = outputs.max(axis=1)
         by_beat = method.name == "vectors"
         leads_used[readable] = rows[readable, LEADS_USED_COLUMN] if by_beat else len(leads)
-    times_s = np.asarray(positions)[readable] / leads[0].fs
-    stretches = ischemic_stretches(times_s, labels[readable] == ISCHEMIC)
+    stretches = ischemic_stretches(times_s[readable], labels[readable] == ISCHEMIC)
     return SecondOpinion(method.name, labels.astype(np.str_), shares, leads_used, stretches)
 
 

@@ -58,7 +58,8 @@ class Strip:
 def cut_strips(lead: Recording, positions: ArrayLike) -> Iterator[Strip]:
     """Each whole ten seconds of a lead, in mV if known, but those with a gap or too few beats."""
     marks = np.unique(checked_positions(positions, len(lead.samples)))
-    for start_s in range(0, int(lead.seconds) - STRIP_S + 1, STRIP_S):
+    seconds = int(lead.seconds + 0.1)  # a watch's 30 s may be a few samples short
+    for start_s in range(0, seconds - STRIP_S + 1, STRIP_S):
         start, stop = round(start_s * lead.fs), round((start_s + STRIP_S) * lead.fs)
         samples = lead.samples[start:stop]
         inside = marks[np.searchsorted(marks, start) : np.searchsorted(marks, stop)] - start
