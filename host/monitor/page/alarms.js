@@ -1,0 +1,78 @@
+// The bar of alarms, which always lists those of every device, and their sound.
+
+import { MARKS, arrange, clock, eventLength, fromTemplate, setText } from "./words.js";
+
+const RANKS = Object.keys(MARKS);
+// Pitch in Hz, beeps, and seconds between bursts.
+const TONES = { high: [960, 5, 3], medium: [660, 3, 8], low: [440, 1, 20] };
+
+export class Alarms {
+  #rows = new Map();
+  #audio = null;
+  #sounded = { at: -Infinity, priority: null };
+
+  constructor(acknowledge) {
+    this.acknowledge = acknowledge;
+    this.list = document.getElementById("alarms");
+    this.worst = null;
+    const button = document.getElementById("sound");
+    button.onclick = () => {
+      this.#audio?.close();
+      this.#audio = this.#audio ? null : new AudioContext();
+      this.#sounded.at = -Infinity;
+      button.ariaPressed = String(Boolean(this.#audio));
+      setText(button, this.#audio ? "Sound on" : "Sound off");
+    };
+  }
+
+  show(devices) {
+    const all = devices.flatMap((device) => device.summary.alarms.map((alarm) => ({ device, ...alarm })));
+    const rank = (alarm) => alarm.acknowledged * RANKS.length + RANKS.indexOf(alarm.priority);
+    all.sort((a, b) => rank(a) - rank(b) || b.time.localeCompare(a.time));
+    const rows = new Map();
+    for (const alarm of all) {
+      const key = `${alarm.device.id}/${alarm.kind}`;
+      rows.set(key, this.#fill(this.#rows.get(key) ?? fromTemplate("alarm"), alarm, devices.length > 1));
+    }
+    this.#rows = rows;
+    arrange(this.list, [...rows.values()]);
+    this.worst = all.find((alarm) => !alarm.acknowledged) ?? null;
+  }
+
+  /** Beep for the worst unacknowledged alarm, or for a monitor that does not answer. */
+  sound(now, online) {
+    const priority = this.worst?.priority ?? (online ? null : "medium");
+    if (!this.#audio || !priority) return;
+    const [pitch, beeps, pause] = TONES[priority];
+    if (priority === this.#sounded.priority && now - this.#sounded.at < pause) return;
+    this.#sounded = { at: now, priority };
+    for (let beep = 0; beep < beeps; beep++) {
+      const tone = new OscillatorNode(this.#audio, { frequency: pitch });
+      const start = this.#audio.currentTime + 0.22 * beep;
+      tone.connect(new GainNode(this.#audio, { gain: 0.25 })).connect(this.#audio.destination);
+      tone.start(start);
+      tone.stop(start + 0.14);
+    }
+  }
+
+  #fill(row, alarm, named) {
+    const { device, priority, active, acknowledged, count } = alarm;
+    const classes = [priority, active && "active", acknowledged && "acknowledged"].filter(Boolean).join(" ");
+    if (row.className !== classes) row.className = classes;
+    const length = eventLength(alarm);
+    const when = [
+      clock(alarm.time),
+      active ? length : `over${length && ` after ${length}`}`,
+      count > 1 && `${count} times`,
+      acknowledged && "acknowledged",
+      alarm.kind !== "link_lost" && alarm.detail,
+    ];
+    setText(row.querySelector(".mark"), MARKS[priority]);
+    setText(row.querySelector("strong"), alarm.title);
+    setText(row.querySelector(".when"), when.filter(Boolean).join(" · "));
+    setText(row.querySelector(".where"), named ? device.summary.name : "");
+    row.querySelector(".where").href = `#${device.id}`;
+    row.querySelector("button").onclick = () => this.acknowledge(device, alarm);
+    return row;
+  }
+}

@@ -1,0 +1,41 @@
+"""What the monitor asks of anything that it watches."""
+
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from beatwire.device import Limits, Model
+from beatwire.host.monitor.channel import Channel
+
+
+@dataclass(frozen=True)
+class Watch:
+    """One source's job. `models` are those a device may run; the host itself runs the first."""
+
+    channel: Channel
+    models: Sequence[Model]
+    limits: Limits | None
+    stopping: threading.Event
+    seconds: float = math.inf
+
+    @property
+    def over(self) -> bool:
+        return self.stopping.is_set() or self.channel.seconds >= self.seconds
+
+    def pause(self, seconds: float) -> None:
+        self.stopping.wait(seconds)
+
+
+class Source(Protocol):
+    @property
+    def name(self) -> str:
+        """What the user calls it."""
+
+    @property
+    def reconnects(self) -> bool:
+        """Whether to run it again after an error."""
+
+    def run(self, watch: Watch) -> None:
+        """Feed the channel until the watch or the data is over, in a thread of its own."""
