@@ -40,6 +40,11 @@ def pack(folder: Path) -> str:
     tree = _join(folder)
     _rename_members(tree)
     _rename_variables(tree)
+    for node in ast.walk(tree):
+        match node:
+            case ast.Assign([ast.Tuple()], ast.Tuple(values)):
+                # `unparse` would add brackets, and only without them does MicroPython not allocate.
+                node.value = ast.Name(", ".join(map(ast.unparse, values)))
     aliases = "".join(f'sys.modules["beatwire.{module}"] = ' for module in _ENTRY_MODULES)
     return f"{ast.unparse(tree)}\nimport sys\n{aliases}sys.modules[__name__]\n"
 
@@ -71,6 +76,10 @@ def _join(folder: Path) -> ast.Module:
 
     for module in _ENTRY_MODULES:
         add(module)
+    for node in statements.values():
+        for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else []:
+            if alias.name in statements:
+                raise ValueError(f"one module imports {alias.name}, and another defines it")
     return ast.Module(list(statements.values()), [])
 
 

@@ -1,7 +1,7 @@
 """Checks a model file. docs/model-format.md gives the layout."""
 
-from binascii import crc32
-from struct import unpack_from
+import binascii
+import struct
 
 from micropython import const
 
@@ -48,19 +48,22 @@ class Model:
         for i in range(min(size, 4)):
             _require(data[i] == _MODEL_MAGIC >> 8 * i & 255, _NOT_A_MODEL, "not a beatwire model")
         _require(size >= _HEADER_SIZE, _TRUNCATED, "truncated")
-        version, pipeline, full_size, body_size = unpack_from("<HHII", data, 4)
+        version, pipeline, full_size, body_size = struct.unpack_from("<HHII", data, 4)
         known = version <= _MODEL_FORMAT and pipeline <= _PIPELINE_VERSION
         _require(known, _NEWER, "newer than this runtime")
         _require(size >= full_size, _TRUNCATED, "truncated")
         view = memoryview(data)
         end = size - _CHECKSUM_SIZE
-        intact = size == full_size and crc32(view[:end]) == unpack_from("<I", data, end)[0]
+        intact = (
+            size == full_size
+            and binascii.crc32(view[:end]) == struct.unpack_from("<I", data, end)[0]
+        )
         _require(intact, _DAMAGED, "damaged: its checksum does not match")
         _require(version and pipeline and _COUNTS_SIZE <= body_size <= end - _HEADER_SIZE)
         self.body = body = view[_HEADER_SIZE : _HEADER_SIZE + body_size]
-        self.hash = crc32(body)
+        self.hash = binascii.crc32(body)
 
-        gate_count, layer_count, neighbours, width, count = unpack_from("<BBBBI", body)
+        gate_count, layer_count, neighbours, width, count = struct.unpack_from("<BBBBI", body)
         self.layers_at, outputs, _ = _check_network(body, _COUNTS_SIZE, gate_count, _CUE_COUNT)
         _require(outputs == 1)
         at, outputs, activation = _check_network(body, self.layers_at, layer_count, _FEATURE_COUNT)
@@ -88,7 +91,7 @@ def _check_network(body: memoryview, at: int, count: int, width: int) -> tuple:
         _require(at + 4 + outputs * (4 + inputs) <= len(body))
         for _ in range(outputs):
             at += 4
-            _require(abs(unpack_from("<i", body, at)[0]) <= _MAX_BIAS)
+            _require(abs(struct.unpack_from("<i", body, at)[0]) <= _MAX_BIAS)
         at += 4 + outputs * inputs
         width = outputs
     return at, width, activation

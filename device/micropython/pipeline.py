@@ -24,7 +24,7 @@ _NOW_MASK = const(_POSITION_MASK >> 2)
 
 def sample_step(fs: float) -> int:
     """The `step` for a sampling rate in Hz."""
-    return int(_TICK_HZ * (1 << _TICK_BITS) / fs + 0.5)
+    return round(_TICK_HZ * (1 << _TICK_BITS) / fs)
 
 
 class Pipeline:

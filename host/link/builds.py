@@ -13,6 +13,7 @@ from pathlib import Path
 import platformdirs
 
 import beatwire.device
+from beatwire.export import micropython_build, micropython_pack
 
 DEVICE_FOLDER = Path(beatwire.device.__file__).parent
 
@@ -46,16 +47,13 @@ def build_micropython(architecture: str, runtime: Path = DEVICE_FOLDER / "microp
     """
     import mpy_cross
 
-    mpy_cross.fix_perms()
-    compiler = Path(mpy_cross.mpy_cross)
-    sources = sorted(runtime.glob("*.py"))
-
     def build(folder: Path) -> None:
-        for source in sources:
-            output = ["-s", source.name, "-o", str(folder / f"{source.stem}.mpy")]
-            _compile([compiler, f"-march={architecture}", *output, source])
+        for name, data in micropython_build.compile_runtime(architecture, None, runtime).items():
+            (folder / name).write_bytes(data)
 
-    return cached("micropython", [architecture], [compiler, *sources], build)
+    tools = (mpy_cross.mpy_cross, micropython_build.__file__, micropython_pack.__file__)
+    inputs = [*map(Path, tools), *sorted(runtime.glob("*.py"))]
+    return cached("micropython", [architecture], inputs, build)
 
 
 def cached(

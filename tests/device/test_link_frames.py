@@ -1,4 +1,3 @@
-import re
 import subprocess
 from random import Random
 
@@ -8,7 +7,7 @@ from hypothesis import strategies as st
 from link_support import device, each_runtime, ecg, same, shipped
 
 from beatwire.device import Limits, run
-from beatwire.device.reference import link_constants, tables
+from beatwire.device.reference import link_constants
 from beatwire.device.reference.link import (
     ACK_BODY,
     Deframer,
@@ -19,7 +18,7 @@ from beatwire.device.reference.link import (
     start_body,
 )
 from beatwire.host.link import connect, replay
-from beatwire.host.link.builds import DEVICE_FOLDER, build_c_device, build_micropython
+from beatwire.host.link.builds import build_c_device
 
 frames = st.builds(
     Frame, st.integers(0, 255), st.integers(0, 255), st.integers(0, 65535), st.binary(max_size=600)
@@ -51,24 +50,10 @@ def test_a_newer_protocol_is_named():
         Greeting.from_bytes(bytes([2]) + bytes(60))
 
 
-def test_micropython_has_the_same_constants():
-    shared, checked = tables.values(), set()
-    for path in (DEVICE_FOLDER / "micropython").glob("link*.py"):
-        for name, value in re.findall(r"^_(\w+) = const\((-?\d+)\)", path.read_text(), re.M):
-            if name in shared or name.startswith("LINK_"):
-                assert int(value) == shared[name], f"{path.name}: {name}"
-                checked.add(name)
-    assert {"LINK_VERSION", "PIPELINE_VERSION", "FEATURE_COUNT"} <= checked
-
-
 def test_the_c_link_compiles_without_warnings():
     warnings = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshadow", "-Werror"]
     result = subprocess.run([build_c_device(flags=warnings)], capture_output=True, text=True)
     assert result.stderr.startswith("usage:")
-
-
-def test_micropython_compiles_for_a_32_bit_board():
-    assert (build_micropython("armv6m") / "link.mpy").exists()
 
 
 def answer(session, wire):

@@ -1,0 +1,71 @@
+"""The MicroPython runtime, compiled by mpy-cross for one kind of board."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import beatwire.device
+from beatwire.export.micropython_pack import pack
+
+RUNTIME_FOLDER = Path(beatwire.device.__file__).parent / "micropython"
+# What boards build on. They stay modules of their own, so they cost RAM only where used.
+_BOARD_HELPERS = ("console", "sampler")
+
+
+def compile_runtime(
+    architecture: str, mpy_version: str | None = None, folder: Path = RUNTIME_FOLDER
+) -> dict[str, bytes]:
+    """The files of the compiled package `beatwire`, by name.
+
+    `architecture` is as `mpy-cross -march` names it; `mpy_version` is the board's .mpy format,
+    such as "6.3", and by default the newest.
+    """
+    sources = {"__init__": pack(folder)}
+    sources |= {name: (folder / f"{name}.py").read_text() for name in _BOARD_HELPERS}
+    return {
+        f"{name}.mpy": compile_module(source, name, architecture, mpy_version)
+        for name, source in sources.items()
+    }
+
+
+def compile_module(
+    source: str, name: str, architecture: str, mpy_version: str | None = None
+) -> bytes:
+    """One module as a .mpy file."""
+    with tempfile.TemporaryDirectory(prefix="beatwire-") as scratch:
+        folder = Path(scratch)
+        (folder / f"{name}.py").write_text(source, encoding="utf-8")
+        flags = [f"-march={architecture}"]
+        if name == "__init__":
+            flags.append("-O3")  # the packed module's line numbers would lead nowhere
+            if architecture == "x64":
+                # On a PC objects are twice a board's size, but machine code is off the heap.
+                flags += ["-X", "emit=native"]
+        command = [_compiler(mpy_version, folder), *flags, f"{name}.py"]
+        result = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+        if result.returncode:
+            reason = (result.stdout + result.stderr).strip()
+            raise ValueError(f"mpy-cross cannot compile {name}.py for {architecture}:\n{reason}")
+        return (folder / f"{name}.mpy").read_bytes()
+
+
+def _compiler(mpy_version: str | None, scratch: Path) -> str:
+    import mpy_cross
+
+    newest = Path(mpy_cross.mpy_cross)
+    for program in [newest, *sorted(newest.parent.glob("archive/v1.2*/mpy-cross*"), reverse=True)]:
+        path = str(program)
+        if not os.access(path, os.X_OK):  # as its wheel may leave it, where we cannot write
+            path = shutil.copy(path, str(scratch))
+            os.chmod(path, 0o700)
+        if not mpy_version:
+            return path
+        banner = subprocess.run([path, "--version"], capture_output=True, text=True).stdout
+        if banner.strip().endswith(f"mpy v{mpy_version}"):
+            return path
+    raise ValueError(
+        f"the board takes .mpy format {mpy_version}, which the installed mpy-cross cannot write: "
+        "update the board's MicroPython, or run `pip install --upgrade mpy-cross`"
+    )
