@@ -4,14 +4,33 @@ import os
 import shutil
 import subprocess
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import beatwire.device
+from beatwire.device import Model
 from beatwire.export.micropython_pack import pack
 
 RUNTIME_FOLDER = Path(beatwire.device.__file__).parent / "micropython"
 # What boards build on. They stay modules of their own, so they cost RAM only where used.
 _BOARD_HELPERS = ("console", "sampler")
+# Pico, Pico 2 and STM32, ESP32, ESP32-C3, and MicroPython on a PC.
+_USUAL_ARCHITECTURES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc", "x64")
+
+
+def compiled_files(model: Model) -> dict[str, bytes]:
+    """The package `beatwire` with a model in it, for each of the usual architectures."""
+    data = {"model.bwm": model.to_bytes(card=False)}
+    return {
+        f"compiled/{architecture}/beatwire/{name}": content
+        for architecture in _USUAL_ARCHITECTURES
+        for name, content in (_usual_runtime(architecture) | data).items()
+    }
+
+
+@cache
+def _usual_runtime(architecture: str) -> dict[str, bytes]:
+    return compile_runtime(architecture)
 
 
 def compile_runtime(

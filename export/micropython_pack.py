@@ -10,6 +10,7 @@ import ast
 import io
 import itertools
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from pathlib import Path
 
 # Importing any of these gives the packed module.
@@ -37,7 +38,12 @@ _IN_ROM = """
 
 def pack(folder: Path) -> str:
     """The source of one module that does what the package in `folder` does."""
-    tree = _join(folder)
+    return _pack(tuple((path.stem, path.read_text()) for path in sorted(folder.glob("*.py"))))
+
+
+@lru_cache(maxsize=1)
+def _pack(sources: tuple[tuple[str, str], ...]) -> str:
+    tree = _join(dict(sources))
     _rename_members(tree)
     _rename_variables(tree)
     for node in ast.walk(tree):
@@ -49,7 +55,7 @@ def pack(folder: Path) -> str:
     return f"{ast.unparse(tree)}\nimport sys\n{aliases}sys.modules[__name__]\n"
 
 
-def _join(folder: Path) -> ast.Module:
+def _join(sources: dict[str, str]) -> ast.Module:
     statements: dict[str, ast.stmt] = {}
     constants: dict[str, dict[str, int]] = {}
 
@@ -57,8 +63,7 @@ def _join(folder: Path) -> ast.Module:
         if module in constants:
             return
         known = constants[module] = {}
-        path = folder / f"{module}.py"
-        for node in ast.parse(path.read_text(), path.name).body:
+        for node in ast.parse(sources[module], f"{module}.py").body:
             match node:
                 case ast.ImportFrom(str(other), names, 1):
                     add(other)
@@ -72,7 +77,7 @@ def _join(folder: Path) -> ast.Module:
                     node = _Inliner(known).visit(node)
                     key = _defined_name(node) or ast.unparse(node)
                     if ast.dump(statements.setdefault(key, node)) != ast.dump(node):
-                        raise ValueError(f"{path.name} and another module both define {key}")
+                        raise ValueError(f"{module}.py and another module both define {key}")
 
     for module in _ENTRY_MODULES:
         add(module)
