@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from beatwire.device import Episode, Model, load_model, run
+from beatwire.device import EVENT_KINDS, Episode, Model, load_model, run
 from beatwire.recordings import (
     Annotations,
     RecordingReader,
@@ -19,6 +19,7 @@ from beatwire.recordings import (
 )
 from beatwire.recordings.databases import recording_name
 from beatwire.recordings.source import StrPath
+from beatwire.train.episodes import EpisodeScore, annotated_episodes, score_episodes
 from beatwire.train.matching import LEARNING_S, MATCH_WINDOW_S, Pairs, match_beats
 from beatwire.train.scoring import BeatScore
 
@@ -73,10 +74,26 @@ class RecordEvaluation:
         """The beat-by-beat score; None if the reference marks no beats at all."""
         return None if self.pairs is None else BeatScore.from_pairs(self.pairs)
 
+    @cached_property
+    def rhythms(self) -> dict[str, EpisodeScore] | None:
+        """Each event kind's score; None if the reference marks no rhythm at all."""
+        if not self.reference.rhythms() and not self.reference.vf_stretches():
+            return None
+        truth = annotated_episodes(self.reference, self.seconds)
+        found = self.episodes
+        if found is None:
+            found = annotated_episodes(self.test, self.seconds)
+        return score_episodes(truth, found, self.start_s, self.seconds)
+
     def to_dict(self) -> dict[str, Any]:
         """Every figure, for JSON."""
-        beats = self.beats and self.beats.to_dict()
-        return {"name": self.name, "lead": self.lead, "seconds": self.seconds, "beats": beats}
+        return {
+            "name": self.name,
+            "lead": self.lead,
+            "seconds": self.seconds,
+            "beats": self.beats and self.beats.to_dict(),
+            "rhythms": self.rhythms and _rhythms_to_dict(self.rhythms),
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +110,12 @@ class Evaluation:
         """The gross beat-by-beat score."""
         return BeatScore.gross(record.beats for record in self.records if record.beats)
 
+    @cached_property
+    def rhythms(self) -> dict[str, EpisodeScore]:
+        """Each event kind's gross score, over the records whose reference marks rhythms."""
+        scores = [record.rhythms for record in self.records if record.rhythms]
+        return {kind: sum((s[kind] for s in scores), EpisodeScore()) for kind in EVENT_KINDS}
+
     def to_dict(self) -> dict[str, Any]:
         """Every figure, for JSON."""
         return {
@@ -101,10 +124,14 @@ class Evaluation:
             "start_s": self.start_s,
             "match_window_s": MATCH_WINDOW_S,
             "note": CLASS_NOTE,
-            "gross": {"beats": self.beats.to_dict()},
+            "gross": {"beats": self.beats.to_dict(), "rhythms": _rhythms_to_dict(self.rhythms)},
             "records": [record.to_dict() for record in self.records],
             "too_short": self.too_short,
         }
+
+
+def _rhythms_to_dict(scores: dict[str, EpisodeScore]) -> dict[str, Any]:
+    return {kind: s.to_dict() for kind, s in scores.items() if s.annotated or s.reported}
 
 
 def evaluate(

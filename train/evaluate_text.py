@@ -8,11 +8,12 @@ from beatwire.train.matching import MATCH_WINDOW_S
 from beatwire.train.scoring import BeatScore
 
 _BEAT_HEADINGS = ("beats", "missed", "false", "QRS Se", "+P", "V", "Se", "+P", "S", "Se", "+P")
+_RHYTHM_HEADINGS = ("episodes", "reported", "Se", "+P", "seconds", "Se", "+P")
 
 
 def format_evaluation(evaluation: Evaluation) -> str:
     """The method, a row for each record, and the gross figures."""
-    sections = (_method, _records, _confusion, _offsets)
+    sections = (_method, _records, _confusion, _offsets, _rhythms)
     return "\n\n".join(filter(None, (section(evaluation) for section in sections)))
 
 
@@ -70,3 +71,23 @@ def _offsets(evaluation: Evaluation) -> str:
         f"R marks: median offset {score.median_offset_ms:+.1f} ms, "
         f"median distance {score.median_distance_ms:.1f} ms"
     )
+
+
+def _rhythms(evaluation: Evaluation) -> str:
+    """A kind that the reference never marks is not scored: its authors may not use it."""
+    rows = []
+    unmarked = []
+    for kind, score in evaluation.rhythms.items():
+        if score.annotated:
+            counts = [score.annotated, score.reported]
+            by_episode = [score.episode_sensitivity, score.episode_predictivity]
+            by_duration = [score.duration_sensitivity, score.duration_predictivity]
+            rows.append([kind, *counts, *by_episode, round(score.annotated_s), *by_duration])
+        elif score.reported:
+            unmarked.append(f"{kind} {score.reported}")
+    lines = [table([["rhythm", *_RHYTHM_HEADINGS], *rows])] if rows else []
+    if unmarked:
+        lines.append(
+            f"Reported, but of a kind that the reference never marks: {', '.join(unmarked)}"
+        )
+    return "\n".join(lines)

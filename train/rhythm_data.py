@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,13 +53,17 @@ def annotated_cases(source: str, model: Model, every_lead: bool = False) -> Iter
             yield Case(source, path.name, stream, truth, lead is first)
 
 
-def challenge_cases(model: Model) -> Iterator[Case]:
-    """cinc2017, whose one label a record becomes the source: `cinc2017:A` and so on."""
+def challenge_labels() -> dict[Path, str]:
+    """cinc2017's one label a record: N, A for AF, O for other rhythms, or ~ for noise."""
     paths = find_recordings("cinc2017")
     with (data_folder() / "cinc2017" / "REFERENCE.csv").open(newline="") as file:
         labels = {name.rpartition("/")[2]: label for name, label in csv.reader(file)}
-    for path in paths:
-        recording, label = read_recording(path), labels[path.name]
+    return {path: labels[path.name] for path in paths}
+
+
+def challenge_cases(model: Model) -> Iterator[Case]:
+    for path, label in challenge_labels().items():
+        recording = read_recording(path)
         kind = {"A": "af", "~": "unreadable"}.get(label)
         truth = [Episode(0, recording.seconds, kind)] if kind else []
         stream = observe(recording.samples, recording.fs, model)

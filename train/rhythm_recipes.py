@@ -26,7 +26,7 @@ class Recipe:
 RECIPES = {
     "vf": Recipe(
         cues=(*WAVE_CUES, "own_mismatch"),
-        decay=0.001,
+        decay=0.003,
         memory_s=2.5,
         unclear_in=(),
         shares={
@@ -41,8 +41,8 @@ RECIPES = {
             "noisy": (1, 0),
             "simulated": (0.5, 0.3),
         },
-        lean=-8,
-        to_start=64,
+        lean=-10,
+        to_start=20,
         to_end=120,
     ),
     "unreadable": Recipe(
@@ -63,7 +63,7 @@ RECIPES = {
             "noisy": (0.3, 0.7),
             "simulated": (1, 0.3),
         },
-        lean=0,
+        lean=4,
         to_start=48,
         to_end=48,
     ),
@@ -80,7 +80,7 @@ RECIPES = {
             "mitdb:ds1": (2, 0.7),
             "simulated": (0.5, 0.2),
         },
-        lean=0,
+        lean=4,
         to_start=128,
         to_end=128,
     ),
@@ -98,7 +98,7 @@ RECIPES = {
             "simulated": (2, 1),
         },
         lean=0,
-        to_start=200,
+        to_start=240,
         to_end=128,
     ),
 }

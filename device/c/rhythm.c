@@ -2,7 +2,8 @@
  * nothing until the frame in which it arrived has been judged. */
 #include "rhythm.h"
 
-typedef char limits_must_be_an_array[sizeof(bw_limits) == BW_LIMIT_COUNT * sizeof(uint16_t) ? 1 : -1];
+typedef char
+    limits_must_be_an_array[sizeof(bw_limits) == BW_LIMIT_COUNT * sizeof(uint16_t) ? 1 : -1];
 
 int bw_rhythm_init(bw_pipeline *p, const bw_limits *limits) {
     /* Each limit's lowest, highest and default value. */
@@ -20,7 +21,9 @@ int bw_rhythm_init(bw_pipeline *p, const bw_limits *limits) {
     }
     r->frame_end = BW_FRAME_LENGTH;
     bw_frames_start(r);
-    return r->limits[BW_LIMIT_BRADYCARDIA_BPM] < r->limits[BW_LIMIT_TACHYCARDIA_BPM] ? BW_OK : BW_ERR_LIMITS;
+    return r->limits[BW_LIMIT_BRADYCARDIA_BPM] < r->limits[BW_LIMIT_TACHYCARDIA_BPM]
+               ? BW_OK
+               : BW_ERR_LIMITS;
 }
 
 void bw_rhythm_beat(bw_pipeline *p, bw_beat *beat) {
@@ -43,7 +46,7 @@ void bw_rhythm_block(bw_pipeline *p) {
 }
 
 void bw_rhythm_flush(bw_pipeline *p) {
-    int32_t age = (int32_t)((p->rhythm.frame_end - 4 * p->now + (uint32_t)p->qrs.end_age) & BW_POSITION_MASK);
+    int32_t age = (uint16_t)(p->rhythm.frame_end - 4 * p->now + (uint32_t)p->qrs.end_age);
     bw_events_follow(&p->rhythm, age, 1);
     bw_events_interrupt(&p->rhythm, age, 0);
 }

@@ -8,8 +8,8 @@
 /* While one of these lasts, beats are labelled Q and raise nothing. */
 #define BW_HOLDING (BW_KIND(VF) | BW_KIND(UNREADABLE) | BW_KIND(LEAD_OFF))
 
-/* rhythm_cues.c */
-void bw_cues_frame(bw_rhythm *r, const bw_filter *filter, int32_t top);
+/* rhythm_cues.c: a frame moves the means half way, or all the way at a pace of 0. */
+void bw_cues_frame(bw_rhythm *r, const bw_filter *filter, int32_t top, int pace);
 void bw_cues_beat(bw_rhythm *r, const bw_beat *beat);
 /* `judge` is an offset such as BW_JUDGE_VF. */
 int32_t bw_cues_score(const bw_rhythm *r, unsigned judge);

@@ -2,9 +2,10 @@
 #include "rhythm.h"
 
 #define CUE(name) BW_RHYTHM_CUE_##name
-#define FEATURE(beat, index) ((int32_t)(beat)->features[index])
 
-static void follow(int16_t *cue, int32_t value, int pace) { *cue = (int16_t)bw_follow(*cue, value, pace); }
+static void follow(int16_t *cue, int32_t value, int pace) {
+    *cue = (int16_t)bw_follow(*cue, value, pace);
+}
 
 /* How far the signal moves in `ticks`, summed over the frame. */
 static int32_t rise(const int16_t *s, int ticks) {
@@ -16,7 +17,7 @@ static int32_t rise(const int16_t *s, int ticks) {
 }
 
 /* Counts the turns, flutter waves and still slopes of a frame whose slopes sum to `size`. */
-static void count_slopes(const int16_t *s, int32_t size, int32_t *sums) {
+static BW_APART void count_slopes(const int16_t *s, int32_t size, int32_t *sums) {
     const int16_t *end = s + 4 * BW_FRAME_SLOPES;
     int32_t direction = 0;
     unsigned turns = 0, waves = 0, still = 0, phases = 0;
@@ -41,7 +42,8 @@ static void count_slopes(const int16_t *s, int32_t size, int32_t *sums) {
 
 /* A sine wave cancels itself half a period later; what leaks through is not one. */
 static int32_t leak(const int16_t *s, int32_t turns) {
-    int32_t half_wave = turns < 5 ? BW_LONGEST_HALF_WAVE : (BW_FRAME_SLOPES + 1 + (turns >> 1)) / turns;
+    int32_t half_wave =
+        turns < 5 ? BW_LONGEST_HALF_WAVE : (BW_FRAME_SLOPES + 1 + (turns >> 1)) / turns;
     const int16_t *end = s + 4 * BW_FRAME_SLOPES, *later = s + 4 * half_wave;
     int32_t sum = 0;
     do {
@@ -51,7 +53,7 @@ static int32_t leak(const int16_t *s, int32_t turns) {
     return sum;
 }
 
-void bw_cues_frame(bw_rhythm *r, const bw_filter *filter, int32_t top) {
+void bw_cues_frame(bw_rhythm *r, const bw_filter *filter, int32_t top, int pace) {
     const int16_t *signal = filter->signal;
     int32_t sums[BW_WAVE_CUE_COUNT], size = rise(signal, 4) + 8, calm = 0;
     int i;
@@ -63,28 +65,28 @@ void bw_cues_frame(bw_rhythm *r, const bw_filter *filter, int32_t top) {
     for (i = 0; i < BW_ENVELOPE_RING; i += 4) calm += filter->envelope[i] <= top >> 2;
     sums[CUE(ENVELOPE_CALM)] = calm;
     top = bw_log2(top);
-    sums[CUE(TOP_CHANGE)] = r->judged * bw_min(bw_abs(top - r->log_top) >> 4, BW_LARGEST_TOP_CHANGE);
+    sums[CUE(TOP_CHANGE)] = pace * bw_min(bw_abs(top - r->log_top) >> 4, BW_LARGEST_TOP_CHANGE);
     r->log_top = (int16_t)top;
     size = bw_log2(size);
     for (i = 0; i < BW_WAVE_CUE_COUNT; i++) {
-        follow(r->cues + i, 4 * (i < BW_RATIO_CUE_COUNT ? bw_log2(sums[i]) - size : 16 * sums[i]), r->judged);
+        follow(r->cues + i, 4 * (i < BW_RATIO_CUE_COUNT ? bw_log2(sums[i]) - size : 16 * sums[i]),
+               pace);
     }
     if (r->idle) follow(r->cues + CUE(OWN_MISMATCH), BW_IDLE_MISMATCH, BW_MISMATCH_PACE);
 }
 
 void bw_cues_beat(bw_rhythm *r, const bw_beat *beat) {
     static const uint8_t features[BW_BEAT_FEATURE_COUNT] = BW_BEAT_FEATURES;
-    unsigned ventricular = beat->label == BW_LABEL_V, i;
-    follow(r->cues + CUE(OWN_MISMATCH), 16 * FEATURE(beat, features[0]), BW_MISMATCH_PACE);
-    if (!(ventricular | r->after_ventricular)) {
+    unsigned ventricular = beat->label == BW_LABEL_V, i = 0;
+    int pace = BW_MISMATCH_PACE;
+    /* Only the first cue follows a beat that is V or comes after one. */
+    do {
+        int32_t value = beat->features[features[i]];
+        if (i == BW_BEAT_FEATURE_COUNT - 1) value = 8 * bw_min(bw_abs(value), BW_LARGEST_RR_CHANGE);
+        follow(r->cues + BW_WAVE_CUE_COUNT + i, 16 * value, pace);
         /* The first beats count for more, so that a short recording is judged too. */
-        if (r->pace < BW_ATRIAL_PACE && ++r->cue_beats >> r->pace > 1) r->pace++;
-        for (i = 1; i < BW_BEAT_FEATURE_COUNT; i++) {
-            int32_t value = FEATURE(beat, features[i]);
-            if (i == BW_BEAT_FEATURE_COUNT - 1) value = 8 * bw_min(bw_abs(value), BW_LARGEST_RR_CHANGE);
-            follow(r->cues + BW_WAVE_CUE_COUNT + i, 16 * value, r->pace);
-        }
-    }
+        pace = (int)bw_min((beat->features[BW_FEATURE_BEATS_SEEN] + 1) >> 1, BW_ATRIAL_PACE);
+    } while (++i < BW_BEAT_FEATURE_COUNT && !(ventricular | r->after_ventricular));
     r->after_ventricular = (uint8_t)ventricular;
 }
 
@@ -93,6 +95,7 @@ int32_t bw_cues_score(const bw_rhythm *r, unsigned judge) {
     const int8_t *weight = judges + judge;
     const int16_t *cue = r->cues;
     int32_t total = *weight * ((int32_t)4 << BW_WEIGHT_BITS);
-    do total += (int32_t)*++weight * *cue; while (++cue != r->cues + BW_RHYTHM_CUE_COUNT);
+    do total += (int32_t) * ++weight * *cue;
+    while (++cue != r->cues + BW_RHYTHM_CUE_COUNT);
     return bw_clip(total >> BW_WEIGHT_BITS, -BW_TOP_SCORE, BW_TOP_SCORE);
 }

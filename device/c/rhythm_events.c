@@ -5,7 +5,8 @@
 
 static void toggle(bw_rhythm *r, unsigned kind, int32_t age) {
     int32_t *edge = &r->ages[BW_AGE_EDGES + kind];
-    const bw_sink *sink = &((bw_pipeline *)(void *)((char *)r - offsetof(bw_pipeline, rhythm)))->sink;
+    const bw_sink *sink =
+        &((bw_pipeline *)(void *)((char *)r - offsetof(bw_pipeline, rhythm)))->sink;
     bw_event event;
     /* These cover exactly the beats that were reported as Q. */
     if (kind >= BW_EVENT_UNREADABLE) age = bw_min(age, r->ages[BW_AGE_REPORTED] - 1);
@@ -37,11 +38,14 @@ void bw_events_weigh(bw_rhythm *r, unsigned kind, int32_t evidence, int32_t age)
     int32_t sum = r->sums[kind], threshold = thresholds[2 * kind + open];
     if (!sum) r->ages[BW_AGE_SINCE + kind] = age;
     r->sums[kind] = sum = bw_max(sum + (open ? -evidence : evidence), 0);
-    if (!threshold) threshold = kind == BW_EVENT_VT ? r->limits[BW_LIMIT_VT_BEATS] - 2 : r->limits[BW_LIMIT_SUSTAIN_MS];
+    if (!threshold)
+        threshold =
+            kind == BW_EVENT_VT ? r->limits[BW_LIMIT_VT_BEATS] - 2 : r->limits[BW_LIMIT_SUSTAIN_MS];
     if (sum < threshold) return;
     toggle(r, kind, r->ages[BW_AGE_SINCE + kind]);
     if (bit & (BW_HOLDING | BW_KIND(ASYSTOLE))) {
-        bw_events_interrupt(r, r->ages[BW_AGE_EDGES + kind], kind == BW_EVENT_LEAD_OFF ? bit : bit | BW_HOLDING);
+        bw_events_interrupt(r, r->ages[BW_AGE_EDGES + kind],
+                            kind == BW_EVENT_LEAD_OFF ? bit : bit | BW_HOLDING);
     }
 }
 
@@ -54,46 +58,43 @@ static void check_silence(bw_rhythm *r, int32_t until) {
 
 static void follow_rate(bw_rhythm *r) {
     const int32_t *beats = r->ages + BW_AGE_BEATS;
-    int32_t span = bw_max(beats[r->intervals] - beats[0], BW_REFRACTORY), interval = beats[1] - beats[0];
+    int32_t span = bw_max(beats[r->intervals] - beats[0], BW_REFRACTORY),
+            interval = beats[1] - beats[0];
     unsigned kind;
     r->heart_rate = (uint16_t)((MINUTE * r->intervals + (span >> 1)) / span);
     for (kind = BW_EVENT_BRADYCARDIA; kind <= BW_EVENT_TACHYCARDIA; kind++) {
-        int32_t limit = r->limits[kind], excess = kind ? r->heart_rate - limit : limit - r->heart_rate;
+        int32_t limit = r->limits[kind],
+                excess = kind ? r->heart_rate - limit : limit - r->heart_rate;
         /* To end, the rate has to clear the limit by about 3%. */
         if (r->open >> kind & 1) excess += (limit >> 5) + 1;
         bw_events_weigh(r, kind, excess > 0 ? interval : -interval, beats[(r->intervals + 1) >> 1]);
     }
 }
 
-static void follow_runs(bw_rhythm *r) {
+/* VT, bigeminy and trigeminy: three cycles start one, and each further cycle keeps it up. */
+static BW_APART void follow_pattern(bw_rhythm *r, unsigned kind, unsigned period) {
+    /* Only beats in a row add up: those that fit to start it, those that do not to end it. */
+    static const int8_t evidence[] = {-BW_DECISIVE, 1, -1, BW_DECISIVE};
     const int32_t *beats = r->ages + BW_AGE_BEATS;
-    int32_t bpm = r->limits[BW_LIMIT_VT_BPM];
-    unsigned recent = r->ventricular;
-    if (r->open & BW_KIND(VT)) {
-        int goes_on = recent & 1 && (beats[1] - beats[0]) * bpm < MINUTE * 9 / 8;
-        bw_events_weigh(r, BW_EVENT_VT, goes_on ? BW_DECISIVE : -1, beats[1]);
-    } else {
-        int fast = (recent & 7) == 7 && (beats[2] - beats[0]) * bpm < 2 * MINUTE;
-        bw_events_weigh(r, BW_EVENT_VT, fast ? 1 : -BW_DECISIVE, beats[2]);
-        if ((recent & 15) == 6) {
-            toggle(r, BW_EVENT_COUPLET, beats[2]);
-            toggle(r, BW_EVENT_COUPLET, beats[1]);
-        }
+    unsigned open = r->open >> kind & 1, back = 2 * period, length = 3 * period;
+    unsigned pattern = ((1u << period) + 1) << period | 1;
+    int fits;
+    if (open) {
+        back = 1;
+        length = period + 1;
     }
+    fits = !((r->ventricular ^ pattern) & ((1u << length) - 1));
+    if (fits && period == 1) {
+        /* Once it has begun, VT may slow by a ninth. */
+        int32_t longest = open ? MINUTE * 9 / 8 : 2 * MINUTE;
+        fits = (beats[back] - beats[0]) * r->limits[BW_LIMIT_VT_BPM] < longest;
+    }
+    bw_events_weigh(r, kind, evidence[2 * open + (unsigned)fits], beats[back]);
 }
 
-/* Bigeminy and trigeminy: three cycles start one, and each further cycle keeps it up. */
-static void follow_patterns(bw_rhythm *r) {
-    unsigned period;
-    for (period = 2; period <= 3; period++) {
-        unsigned kind = BW_EVENT_BIGEMINY + period - 2, cycle = 1u << period, back = 2 * period;
-        int32_t evidence = (r->ventricular & ((1u << 3 * period) - 1)) == ((cycle + 1) << period) + 1;
-        if (r->open >> kind & 1) {
-            evidence = (r->ventricular & (2 * cycle - 1)) == cycle + 1 ? BW_DECISIVE : -1;
-            back = 1;
-        }
-        bw_events_weigh(r, kind, evidence, r->ages[BW_AGE_BEATS + back]);
-    }
+static void report_whole(bw_rhythm *r, unsigned kind, int32_t start_age, int32_t end_age) {
+    toggle(r, kind, start_age);
+    toggle(r, kind, end_age);
 }
 
 static void add_beat(bw_rhythm *r, int32_t age, unsigned ventricular) {
@@ -106,8 +107,7 @@ static void add_beat(bw_rhythm *r, int32_t age, unsigned ventricular) {
             r->intervals = 0;
             r->ventricular = 0;
         } else {
-            toggle(r, BW_EVENT_PAUSE, beats[0]);
-            toggle(r, BW_EVENT_PAUSE, age);
+            report_whole(r, BW_EVENT_PAUSE, beats[0], age);
         }
     }
     for (i = 0; i <= BW_RATE_INTERVALS; i++) {
@@ -118,12 +118,16 @@ static void add_beat(bw_rhythm *r, int32_t age, unsigned ventricular) {
     r->ventricular = (uint16_t)((unsigned)r->ventricular << 1 | ventricular);
     if (r->intervals) follow_rate(r);
     if (r->intervals < BW_RATE_INTERVALS) r->intervals++;
-    follow_runs(r);
-    follow_patterns(r);
+    if ((r->ventricular & 15) == 6 && !(r->open & BW_KIND(VT))) {
+        report_whole(r, BW_EVENT_COUPLET, beats[2], beats[1]);
+    }
+    follow_pattern(r, BW_EVENT_VT, 1);
+    follow_pattern(r, BW_EVENT_BIGEMINY, 2);
+    follow_pattern(r, BW_EVENT_TRIGEMINY, 3);
 }
 
 void bw_events_queue(bw_rhythm *r, bw_beat *beat) {
-    int32_t age = (int32_t)((r->frame_end - beat->position) & BW_POSITION_MASK);
+    int32_t age = (uint16_t)(r->frame_end - beat->position);
     unsigned kind, inside = r->open;
     r->arrived = 1;
     r->ages[BW_AGE_REPORTED] = age;

@@ -1,21 +1,30 @@
 /* The verdict on each frame: VF, noise or silence first, and then what its beats show. */
 #include "rhythm.h"
 
+/* A quiet frame that drifts is an amplifier coming out of saturation. */
+static int is_recovering(const bw_rhythm *r, const int16_t *signal) {
+    int32_t drift = bw_abs((int32_t)signal[BW_SIGNAL_RING - 1] - signal[0]);
+    return drift > r->level >> BW_DRIFT_BITS && !(r->open & BW_KIND(ASYSTOLE));
+}
+
 /* Weighs the frame's evidence for VF and for noise, and returns the latter. */
 static int32_t judge(bw_rhythm *r, const bw_filter *filter, int32_t top, int quiet) {
-    int32_t vf = -BW_TOP_SCORE, noise = -BW_TOP_SCORE;
-    uint8_t judged = 0;
-    if (r->off_blocks >= BW_BROKEN_BLOCKS && (r->level || !r->arrived)) {
-        vf = 0;
-        noise = BW_BROKEN_SCORE;
-    } else if (top >= r->level >> BW_FLAT_BITS) {
-        bw_cues_frame(r, filter, top);
-        judged = 1;
-        vf = bw_cues_score(r, BW_JUDGE_VF);
-        if (r->idle == BW_IDLE_FRAMES) noise = BW_TOP_SCORE;
-        else if (r->arrived || !quiet) noise = bw_cues_score(r, BW_JUDGE_UNREADABLE);
+    int32_t vf = 0, noise = BW_BROKEN_SCORE;
+    int pace = r->judged;
+    r->judged = 0;
+    if (r->off_blocks < BW_BROKEN_BLOCKS || (!r->level && r->arrived)) {
+        vf = -BW_TOP_SCORE;
+        noise = -BW_SILENT_SCORE;
+        if (top >= r->level >> BW_FLAT_BITS) {
+            bw_cues_frame(r, filter, top, pace);
+            r->judged = 1;
+            vf = bw_cues_score(r, BW_JUDGE_VF);
+            if (r->arrived || !quiet) noise = bw_cues_score(r, BW_JUDGE_UNREADABLE);
+        }
+        if (r->idle == BW_IDLE_FRAMES || (quiet && is_recovering(r, filter->signal))) {
+            noise = BW_TOP_SCORE;
+        }
     }
-    r->judged = judged;
     if (!(r->open & BW_KIND(LEAD_OFF))) {
         bw_events_weigh(r, BW_EVENT_VF, vf, BW_FRAME_LENGTH);
         if (r->open & BW_KIND(VF)) noise = -BW_DECISIVE;
@@ -43,10 +52,10 @@ static void end_frame(bw_rhythm *r, const bw_filter *filter) {
     do top = bw_max(top, *envelope);
     while ((envelope += 4) != filter->envelope + BW_ENVELOPE_RING);
     quiet = top < r->level >> BW_QUIET_BITS;
-    if (r->arrived | r->off_blocks | quiet) r->idle = 0;
-    else if (r->idle < BW_IDLE_FRAMES) r->idle++;
+    if (quiet || r->arrived || r->off_blocks) r->idle = 0;
+    else r->idle = (uint8_t)bw_min(r->idle + 1, BW_IDLE_FRAMES);
     noise = judge(r, filter, top, quiet);
-    r->quality = (uint8_t)bw_clip(50 - (noise >> 1), 0, 100);
+    r->quality = (uint8_t)(50 - (25 * noise >> 6));
 
     if (noise > 0) r->ages[BW_AGE_DOUBT] = 0;
     else if (quiet) r->ages[BW_AGE_QUIET] = BW_FRAME_LENGTH;
@@ -72,7 +81,7 @@ void bw_frames_block(bw_rhythm *r, const bw_filter *filter, unsigned at) {
     int32_t age = BW_FRAME_LENGTH - 4 * (int32_t)at, evidence = -2;
     if (filter->gaps & 1) {
         evidence = 2;
-    } else if (s[5] == s[0] && s[10] == s[0] && s[15] == s[0] &&
+    } else if (s[7] == s[0] && s[14] == s[0] &&
                bw_abs(s[0] - r->baseline) >= r->level >> BW_HEIGHT_BITS) {
         /* A rail is a still signal further from the baseline than a QRS is high. */
         evidence = 1;

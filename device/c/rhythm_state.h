@@ -9,13 +9,13 @@
 typedef struct {
     uint8_t queued, arrived, off_blocks, idle, judged, quality;
     uint8_t intervals; /* how many the next beat's heart rate spans */
-    uint8_t cue_beats, pace, after_ventricular;
+    uint8_t after_ventricular;
     uint16_t open;        /* a bit for each kind */
     uint16_t ventricular; /* a bit for each recent beat, the newest lowest */
     uint16_t heart_rate;
     uint16_t limits[BW_LIMIT_COUNT]; /* with times in positions */
     int16_t log_top;
-    uint32_t frame_end;
+    uint32_t frame_end;      /* a position; those of recent beats differ from it in 16 bits only */
     int32_t level, baseline; /* the envelope's top and the signal's value where there were beats */
     int32_t ages[BW_AGE_COUNT];
     int32_t sums[BW_EVENT_COUNT];

@@ -137,12 +137,14 @@
 #define BW_QUIET_BITS 3
 #define BW_FLAT_BITS 4
 #define BW_HEIGHT_BITS 5
+#define BW_DRIFT_BITS 6
 #define BW_BROKEN_BLOCKS 4
 #define BW_IDLE_FRAMES 3
 #define BW_WEIGHT_BITS 9
 #define BW_TOP_SCORE 127
-#define BW_DECISIVE 1000
+#define BW_DECISIVE 127
 #define BW_BROKEN_SCORE 24
+#define BW_SILENT_SCORE 12
 #define BW_FRAME_SLOPES 51
 #define BW_LONGEST_HALF_WAVE 12
 #define BW_RATIO_CUE_COUNT 4
@@ -334,10 +336,10 @@
 #define BW_BEAT_FEATURES { \
     43, 16, 26, 49, 51, 46, 59, 23}
 #define BW_THRESHOLDS { \
-    0, 0, 0, 0, 0, 0, 1, 1, 1, 6, 1, 6, 0, 0, 0, 3, 64, 120, 128, 128, 200, 128, 48, 48, 16, 16}
+    0, 0, 0, 0, 0, 0, 1, 1, 1, 6, 1, 6, 0, 0, 0, 3, 20, 120, 128, 128, 240, 128, 48, 48, 16, 16}
 #define BW_JUDGES { \
-    -40, -32, 79, -4, -29, 9, 20, -3, -15, 8, 23, 0, 0, 0, 0, 0, 0, 0, -28, -9, -30, 19, 14, 50, \
-    -8, -2, -1, 13, 25, 0, 0, 0, 0, 0, 0, 0, -18, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, -29, 14, -18, \
-    -13, -11, -33, 20, -11, -14, -29, -2, 14, -30, 26, -60, 19, -4, -19, -18, 0, 0, 0, 0, 0, -7}
+    -30, -30, 56, -3, -24, 1, 17, -5, -13, 7, 19, 0, 0, 0, 0, 0, 0, 0, -27, -9, -31, 19, 15, 51, \
+    -9, -2, -1, 12, 24, 0, 0, 0, 0, 0, 0, 0, -16, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, -30, 15, -17, \
+    -12, -10, -37, 20, -10, -14, -28, -3, 12, -32, 27, -60, 19, -4, -19, -19, 0, 0, 0, 0, 0, -7}
 
 #endif

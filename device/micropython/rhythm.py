@@ -7,7 +7,7 @@ from array import array
 
 from micropython import const
 
-from .fixed import clip, fill, set_position, word
+from .fixed import fill, set_position, word
 from .rhythm_cues import add_beat, add_frame, envelope_top, move, score
 from .rhythm_events import Episodes
 
@@ -21,15 +21,18 @@ _LATEST_REPORT = const(1500)
 _QUIET_BITS = const(3)
 _FLAT_BITS = const(4)
 _HEIGHT_BITS = const(5)
+_DRIFT_BITS = const(6)
+_SILENT_SCORE = const(12)
 _BROKEN_BLOCKS = const(4)
 _BROKEN_SCORE = const(24)
 _IDLE_FRAMES = const(3)
 _IDLE_MISMATCH = const(512)
 _MISMATCH_PACE = const(2)
 _TOP_SCORE = const(127)
-_DECISIVE = const(1000)
+_DECISIVE = const(127)
 _LABEL_V = const(2)
 _LABEL_Q = const(4)
+_EVENT_ASYSTOLE = const(3)
 _EVENT_VF = const(8)
 _EVENT_AF = const(9)
 _EVENT_FLUTTER = const(10)
@@ -72,12 +75,12 @@ class Rhythm:
         self.filter = filter
         self.episodes = Episodes(sink)
         self.record = bytearray(7)
-        self.cues = array("h", bytes(2 * (_RHYTHM_CUE_COUNT + 2)))
+        self.cues = array("h", bytes(2 * (_RHYTHM_CUE_COUNT + 1)))
         self.queue = array("H", bytes(2 * _QUEUE_SIZE))  # twice a beat's age, plus 1 for V
         self.start(None)
 
     def start(self, limits: object) -> int:
-        fill(self.cues, _RHYTHM_CUE_COUNT + 2, 0)
+        fill(self.cues, _RHYTHM_CUE_COUNT + 1, 0)
         # The envelope's top and the signal's value where there were beats; 0 until there are.
         self.level = self.baseline = 0
         self.count = self.idle = self.pace = self.quality = self.ventricular = 0
@@ -119,7 +122,7 @@ class Rhythm:
         evidence = -2
         if self.filter.gaps & 1:
             evidence = 2
-        elif s[at] == s[at + 5] == s[at + 10] == s[at + 15] and (
+        elif s[at] == s[at + 7] == s[at + 14] and (
             abs(s[at] - self.baseline) >= self.level >> _HEIGHT_BITS
         ):
             # A rail is a still signal further from the baseline than a QRS is high.
@@ -157,20 +160,24 @@ class Rhythm:
     def _judge(self, top: int, quiet: bool) -> int:
         """Weighs the frame's evidence for VF and for noise, and returns the latter."""
         episodes, cues, pace = self.episodes, self.cues, self.pace
-        vf = noise = -_TOP_SCORE
+        vf, noise = -_TOP_SCORE, -_SILENT_SCORE
         self.pace = 0
         if self.missing >= _BROKEN_BLOCKS and (self.level or not self.arrived):
             vf, noise = 0, _BROKEN_SCORE
-        elif top >= self.level >> _FLAT_BITS:
-            add_frame(cues, self.filter, top, pace)
-            self.pace = 1
-            if self.idle:
-                move(cues, _RHYTHM_CUE_OWN_MISMATCH, _IDLE_MISMATCH, _MISMATCH_PACE)
-            vf = score(cues, _JUDGE_VF)
-            if self.idle == _IDLE_FRAMES:
+        else:
+            if top >= self.level >> _FLAT_BITS:
+                add_frame(cues, self.filter, top, pace)
+                self.pace = 1
+                if self.idle:
+                    move(cues, _RHYTHM_CUE_OWN_MISMATCH, _IDLE_MISMATCH, _MISMATCH_PACE)
+                vf = score(cues, _JUDGE_VF)
+                if self.arrived or not quiet:
+                    noise = score(cues, _JUDGE_UNREADABLE)
+            # A quiet frame that drifts is an amplifier coming out of saturation.
+            drifts = abs(self.filter.signal[-1] - self.filter.signal[0]) > self.level >> _DRIFT_BITS
+            recovering = quiet and drifts and not episodes.open >> _EVENT_ASYSTOLE & 1
+            if recovering or self.idle == _IDLE_FRAMES:
                 noise = _TOP_SCORE
-            elif self.arrived or not quiet:
-                noise = score(cues, _JUDGE_UNREADABLE)
         if not episodes.open >> _EVENT_LEAD_OFF & 1:
             episodes.weigh(_EVENT_VF, vf, _FRAME_LENGTH)
             if episodes.open >> _EVENT_VF & 1:
@@ -185,7 +192,7 @@ class Rhythm:
         quiet = top < level >> _QUIET_BITS
         self.idle = 0 if self.arrived or self.missing or quiet else min(self.idle + 1, _IDLE_FRAMES)
         noise = self._judge(top, quiet)
-        self.quality = clip(50 - (noise >> 1), 0, 100)
+        self.quality = 50 - (25 * noise >> 6)
         if noise > 0:
             episodes.ages[_AGE_DOUBT] = 0
         elif quiet:

@@ -15,6 +15,7 @@ _MISMATCH_PACE = const(2)
 _WEIGHT_BITS = const(9)
 _TOP_SCORE = const(127)
 _WAVE_CUE_COUNT = const(9)
+_FEATURE_BEATS_SEEN = const(59)
 _BEAT_FEATURE_COUNT = const(8)
 _RHYTHM_CUE_COUNT = const(17)
 _RHYTHM_CUE_SHORT_SLOPE = const(0)
@@ -28,16 +29,15 @@ _RHYTHM_CUE_ENVELOPE_CALM = const(7)
 _RHYTHM_CUE_TOP_CHANGE = const(8)
 _BEAT_FEATURES = b"\x2b\x10\x1a\x31\x33\x2e\x3b\x17"
 _JUDGES = (
-    b"\xd8\xe0\x4f\xfc\xe3\x09\x14\xfd\xf1\x08\x17\x00\x00\x00\x00\x00\x00\x00\xe4\xf7\xe2\x13\x0e"
-    b"\x32\xf8\xfe\xff\x0d\x19\x00\x00\x00\x00\x00\x00\x00\xee\x00\x00\x00\x00\x00\x00\x00\x00\x00"
-    b"\x00\xe3\x0e\xee\xf3\xf5\xdf\x14\xf5\xf2\xe3\xfe\x0e\xe2\x1a\xc4\x13\xfc\xed\xee\x00\x00\x00"
+    b"\xe2\xe2\x38\xfd\xe8\x01\x11\xfb\xf3\x07\x13\x00\x00\x00\x00\x00\x00\x00\xe5\xf7\xe1\x13\x0f"
+    b"\x33\xf7\xfe\xff\x0c\x18\x00\x00\x00\x00\x00\x00\x00\xf0\x00\x00\x00\x00\x00\x00\x00\x00\x00"
+    b"\x00\xe2\x0f\xef\xf4\xf6\xdb\x14\xf6\xf2\xe4\xfd\x0c\xe0\x1b\xc4\x13\xfc\xed\xed\x00\x00\x00"
     b"\x00\x00\xf9"
 )
 
 _FEATURES_AT = const(15)
-# After the cues, their array holds the last frame's log2(top) and the count of atrial beats.
+# After the cues, their array holds the last frame's log2(top).
 _LOG_TOP = const(_RHYTHM_CUE_COUNT)
-_BEATS = const(_RHYTHM_CUE_COUNT + 1)
 
 
 def move(cues: object, index: int, value: int, pace: int) -> None:
@@ -66,7 +66,7 @@ def _rise(s: ptr16, ticks: int, later: int) -> int:
 
 
 @micropython.viper
-def add_frame(cues, source, top: int, pace: int):
+def add_frame(cues: object, source: object, top: int, pace: int):
     """`source` is the filter. A pace of 0 starts the means again."""
     signal = source.signal
     s = ptr16(signal)
@@ -110,15 +110,13 @@ def add_frame(cues, source, top: int, pace: int):
 def add_beat(cues: object, record: bytearray, atrial: bool) -> None:
     """Only the first cue follows a beat that is V or comes after one."""
     pace = _MISMATCH_PACE
-    if atrial and cues[_BEATS] < 1 << _ATRIAL_PACE:
-        cues[_BEATS] += 1
     for i in range(_BEAT_FEATURE_COUNT if atrial else 1):
         value = (record[_FEATURES_AT + _BEAT_FEATURES[i]] ^ 128) - 128
         if i == _BEAT_FEATURE_COUNT - 1:
             value = 8 * clip(abs(value), 0, _LARGEST_RR_CHANGE)
         move(cues, _WAVE_CUE_COUNT + i, 16 * value, pace)
         # The first beats count for more, so that a short recording is judged too.
-        pace = log2(cues[_BEATS]) >> 8
+        pace = min((record[_FEATURES_AT + _FEATURE_BEATS_SEEN] + 1) >> 1, _ATRIAL_PACE)
 
 
 def score(cues: object, judge: int) -> int:

@@ -9,10 +9,11 @@ from .fixed import fill, set_position
 _POSITION_HZ = const(600)
 _REFRACTORY = const(120)
 _RATE_INTERVALS = const(6)
-_DECISIVE = const(1000)
+_DECISIVE = const(127)
 _EVENT_PAUSE = const(2)
 _EVENT_ASYSTOLE = const(3)
 _EVENT_BIGEMINY = const(4)
+_EVENT_TRIGEMINY = const(5)
 _EVENT_COUPLET = const(6)
 _EVENT_VT = const(7)
 _EVENT_VF = const(8)
@@ -33,7 +34,7 @@ _LIMIT_VT_BEATS = const(5)
 _LIMIT_VT_BPM = const(6)
 _LIMIT_COUNT = const(7)
 _THRESHOLDS = (
-    b"\x00\x00\x00\x00\x00\x00\x01\x01\x01\x06\x01\x06\x00\x00\x00\x03\x40\x78\x80\x80\xc8\x80\x30"
+    b"\x00\x00\x00\x00\x00\x00\x01\x01\x01\x06\x01\x06\x00\x00\x00\x03\x14\x78\x80\x80\xf0\x80\x30"
     b"\x30\x10\x10"
 )
 
@@ -123,9 +124,12 @@ class Episodes:
         if self.count:
             self._rates(self.count, last - age)
         self.count = min(self.count + 1, _RATE_INTERVALS)
-        self._runs(age, last, ages[_AGE_BEATS + 2])
-        self._pattern(2)
-        self._pattern(3)
+        if self.ventricular & 15 == 0b0110 and not self.open >> _EVENT_VT & 1:
+            self.toggle(_EVENT_COUPLET, ages[_AGE_BEATS + 2])
+            self.toggle(_EVENT_COUPLET, last)
+        self._pattern(_EVENT_VT, 1)
+        self._pattern(_EVENT_BIGEMINY, 2)
+        self._pattern(_EVENT_TRIGEMINY, 3)
 
     def _rates(self, count: int, interval: int) -> None:
         span = max(self.ages[_AGE_BEATS + count] - self.ages[_AGE_BEATS], _REFRACTORY)
@@ -140,23 +144,18 @@ class Episodes:
                 excess += (limit >> 5) + 1
             self.weigh(kind, interval if excess > 0 else -interval, middle)
 
-    def _runs(self, age: int, last: int, older: int) -> None:
-        recent, bpm = self.ventricular, self.limits[_LIMIT_VT_BPM]
-        if self.open >> _EVENT_VT & 1:
-            fast = recent & 1 and (last - age) * bpm < _MINUTE * 9 // 8
-            self.weigh(_EVENT_VT, _DECISIVE if fast else -1, last)
-            return
-        fast = recent & 7 == 7 and (older - age) * bpm < 2 * _MINUTE
-        self.weigh(_EVENT_VT, 1 if fast else -_DECISIVE, older)
-        if recent & 15 == 0b0110:
-            self.toggle(_EVENT_COUPLET, older)
-            self.toggle(_EVENT_COUPLET, last)
-
-    def _pattern(self, period: int) -> None:
-        """Bigeminy and trigeminy: three cycles start one, and each further cycle keeps it up."""
-        kind, cycle = _EVENT_BIGEMINY + period - 2, (1 << period) + 1
-        if self.open >> kind & 1:
+    def _pattern(self, kind: int, period: int) -> None:
+        """Three cycles start an episode, and each further cycle keeps it up."""
+        is_open, cycle = self.open >> kind & 1, (1 << period) + 1
+        if is_open:
             fits = self.ventricular & ((2 << period) - 1) == cycle
-            self.weigh(kind, _DECISIVE if fits else -1, self.ages[_AGE_BEATS + 1])
-        elif self.ventricular & ((1 << 3 * period) - 1) == (cycle << period) + 1:
-            self.weigh(kind, 1, self.ages[_AGE_BEATS + 2 * period])
+        else:
+            fits = self.ventricular & ((1 << 3 * period) - 1) == (cycle << period) + 1
+        start = self.ages[_AGE_BEATS + (1 if is_open else 2 * period)]
+        if fits and period == 1:
+            # Once it has begun, VT may slow by a ninth.
+            longest = _MINUTE * 9 // 8 if is_open else 2 * _MINUTE
+            fits = (start - self.ages[_AGE_BEATS]) * self.limits[_LIMIT_VT_BPM] < longest
+        # Only beats in a row add up: those that fit to start it, those that do not to end it.
+        weight = _DECISIVE if fits == is_open else 1
+        self.weigh(kind, weight if fits else -weight, start)

@@ -17,6 +17,7 @@ from beatwire.device.reference.rhythm_constants import (
     BROKEN_BLOCKS,
     BROKEN_SCORE,
     DECISIVE,
+    DRIFT_BITS,
     FLAT_BITS,
     FRAME_BLOCKS,
     FRAME_LENGTH,
@@ -25,6 +26,7 @@ from beatwire.device.reference.rhythm_constants import (
     LATEST_REPORT,
     QUEUE_SIZE,
     QUIET_BITS,
+    SILENT_SCORE,
     TOP_SCORE,
     VITALS_BLOCKS,
 )
@@ -65,7 +67,7 @@ class Follower:
         self, gaps: Integers, beats: Records, report_blocks: Integers, end_position: int
     ) -> tuple[Records, Records, Records]:
         episodes, count = self._episodes, len(gaps)
-        probes = self._signal[: count * BLOCK_TICKS].reshape(count, BLOCK_TICKS)[:, ::5]
+        probes = self._signal[: count * BLOCK_TICKS].reshape(count, BLOCK_TICKS)[:, ::7]
         still = (probes == probes[:, :1]).all(axis=1)
         beats = beats.copy()
         arrivals: dict[int, list[int]] = {}
@@ -124,7 +126,7 @@ class Follower:
             elif episodes.sums["vf"]:
                 noise = min(noise, 0)
             episodes.weigh("unreadable", noise, start)
-        self._quality = max(0, min(50 - (noise >> 1), 100))
+        self._quality = 50 - (25 * noise >> 6)
 
         if noise > 0:
             episodes.doubt = now
@@ -145,18 +147,18 @@ class Follower:
         frames = self._frames
         if self._off_blocks >= BROKEN_BLOCKS and (self._level or not self._arrived):
             return 0, BROKEN_SCORE
-        if frames.tops[frame] < self._level >> FLAT_BITS:
-            return -TOP_SCORE, -TOP_SCORE
-        fresh = frame - 1 not in self.judged
-        self._cues.add_frame(frames.cues[frame], frames.log_tops[frame], fresh, self._idle > 0)
-        cues = self.judged[frame] = self._cues.values.copy()
-        if quiet and not self._arrived:
-            noise = -TOP_SCORE
-        elif self._idle == IDLE_FRAMES:
-            noise = TOP_SCORE
-        else:
-            noise = self._judges["unreadable"].score(cues)
-        return self._judges["vf"].score(cues), noise
+        vf, noise = -TOP_SCORE, -SILENT_SCORE
+        if frames.tops[frame] >= self._level >> FLAT_BITS:
+            fresh = frame - 1 not in self.judged
+            self._cues.add_frame(frames.cues[frame], frames.log_tops[frame], fresh, self._idle > 0)
+            cues = self.judged[frame] = self._cues.values.copy()
+            vf = self._judges["vf"].score(cues)
+            if self._arrived or not quiet:
+                noise = self._judges["unreadable"].score(cues)
+        wave = self._signal[frame * SIGNAL_RING :][:SIGNAL_RING]
+        drifts = abs(int(wave[-1]) - int(wave[0])) > self._level >> DRIFT_BITS
+        recovering = quiet and drifts and "asystole" not in self._episodes.open
+        return vf, TOP_SCORE if recovering or self._idle == IDLE_FRAMES else noise
 
     def _follow_beats(self, known_until: int, trusted: bool) -> None:
         if not self._episodes.held:

@@ -18,17 +18,22 @@ QUIET_BITS = 3
 FLAT_BITS = 4
 # The envelope of a QRS is about 2**5 times its height.
 HEIGHT_BITS = 5
+# A quiet frame that drifts by half of that is an amplifier coming out of saturation.
+DRIFT_BITS = HEIGHT_BITS + 1
 # A frame that lacks this many blocks is not judged.
 BROKEN_BLOCKS = 4
 # So many active frames without a beat are noise, whatever they look like.
 IDLE_FRAMES = 3
 
-# Judges score in 1/16 of a logit. Evidence of DECISIVE settles any matter at once.
+# Judges score in 1/16 of a logit.
 WEIGHT_BITS = 9
 TOP_SCORE = 127
-DECISIVE = 1000
+# Evidence that outweighs any sum but those of the rates, VF, AF and flutter.
+DECISIVE = TOP_SCORE
 # What a broken frame counts towards `unreadable`.
 BROKEN_SCORE = 24
+# What a silent frame counts against it: little, since an amplifier is silent while it recovers.
+SILENT_SCORE = 12
 # The summed evidence that starts and ends each kind that follows a rule; 0 is a user's limit.
 # Patterns and VT end after so many beats that do not fit. For `lead_off` a block counts 2 without
 # signal, 1 at a rail, and otherwise 2 against.

@@ -27,6 +27,7 @@ from beatwire.device.reference.rhythm_constants import (
 )
 
 _FEATURE_INDICES = [FEATURE_NAMES.index(name) for name in BEAT_FEATURES]
+_BEATS_SEEN = FEATURE_NAMES.index("beats_seen")
 _MISMATCH = WAVE_CUE_COUNT
 
 
@@ -98,7 +99,7 @@ class Cues:
 
     def __init__(self) -> None:
         self.values = [0] * len(RHYTHM_CUES)
-        self._log_top = self._beat_count = 0
+        self._log_top = 0
         self._after_ventricular = False
 
     def _follow(self, index: int, value: int, pace: int) -> None:
@@ -117,8 +118,7 @@ class Cues:
         mismatch, *atrial, change = (features[index] for index in _FEATURE_INDICES)
         self._follow(_MISMATCH, 16 * mismatch, MISMATCH_PACE)
         if not ventricular and not self._after_ventricular:
-            self._beat_count += 1
-            pace = min(self._beat_count.bit_length() - 1, ATRIAL_PACE)
+            pace = min((features[_BEATS_SEEN] + 1) >> 1, ATRIAL_PACE)
             values = [*atrial, 8 * min(abs(change), LARGEST_RR_CHANGE)]
             for index, value in enumerate(values, _MISMATCH + 1):
                 self._follow(index, 16 * value, pace)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from beatwire.device.reference.constants import EVENT_KINDS, POSITION_HZ
+from beatwire.device.reference.fixed import within
 from beatwire.device.reference.limits import Limits
 from beatwire.device.reference.rhythm_constants import DECISIVE, RATE_INTERVALS, RULE_THRESHOLDS
 from beatwire.device.reference.rhythm_judges import Judge
@@ -98,7 +99,10 @@ class Episodes:
         if self._count:
             self._follow_rate(self._count)
         self._count = min(self._count + 1, RATE_INTERVALS)
-        self._follow_runs()
+        if self._ventricular & 15 == 0b0110 and "vt" not in self.open:
+            self._toggle("couplet", self.beats[2])
+            self._toggle("couplet", self.beats[1])
+        self._follow_pattern("vt", 1, 0b111)
         self._follow_pattern("bigeminy", 2, 0b010101)
         self._follow_pattern("trigeminy", 3, 0b001001001)
 
@@ -125,22 +129,18 @@ class Episodes:
             evidence = interval if excess + margin > 0 else -interval
             self.weigh(kind, evidence, beats[(intervals + 1) // 2])
 
-    def _follow_runs(self) -> None:
-        beats, recent, bpm = self.beats, self._ventricular, self._limits.vt_bpm
-        if "vt" in self.open:
-            goes_on = recent & 1 and (beats[0] - beats[1]) * bpm < _MINUTE * 9 // 8
-            self.weigh("vt", DECISIVE if goes_on else -1, beats[1])
-            return
-        fast = recent & 7 == 7 and (beats[0] - beats[2]) * bpm < 2 * _MINUTE
-        self.weigh("vt", 1 if fast else -DECISIVE, beats[2])
-        if recent & 15 == 0b0110:
-            self._toggle("couplet", beats[2])
-            self._toggle("couplet", beats[1])
-
     def _follow_pattern(self, kind: str, period: int, three_cycles: int) -> None:
-        if kind in self.open:
-            goes_on = self._ventricular & ((2 << period) - 1) == (1 << period) + 1
-            self.weigh(kind, DECISIVE if goes_on else -1, self.beats[1])
+        """Three cycles start an episode, and each further cycle keeps it up."""
+        is_open = kind in self.open
+        if is_open:
+            fits = self._ventricular & ((2 << period) - 1) == (1 << period) + 1
         else:
-            starts = self._ventricular & ((1 << 3 * period) - 1) == three_cycles
-            self.weigh(kind, starts, self.beats[2 * period])
+            fits = self._ventricular & ((1 << 3 * period) - 1) == three_cycles
+        start = self.beats[1 if is_open else 2 * period]
+        if fits and kind == "vt":
+            # Once it has begun, VT may slow by a ninth.
+            longest = _MINUTE * 9 // 8 if is_open else 2 * _MINUTE
+            fits = within((self.beats[0] - start) * self._limits.vt_bpm) < longest
+        # Only beats in a row add up: those that fit to start it, those that do not to end it.
+        weight = DECISIVE if fits == is_open else 1
+        self.weigh(kind, weight if fits else -weight, start)
