@@ -6,9 +6,8 @@ import math
 import os
 import re
 import sys
-from collections.abc import Callable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from beatwire.host.commands.common import (
     CHECK_FAILED,
@@ -114,6 +113,7 @@ def _list_ports(as_json: bool) -> int:
 def _sources(args: argparse.Namespace) -> "list[Source]":
     from beatwire.host.link.targets import EMULATED, is_port
     from beatwire.host.monitor import Port, Replay
+    from beatwire.host.monitor.station import printable
     from beatwire.recordings import open_recording
 
     if not args.replay and (args.speed != 1 or args.loop or args.target or args.lead):
@@ -132,6 +132,7 @@ def _sources(args: argparse.Namespace) -> "list[Source]":
     ]
     for path in args.replay:
         recording = open_recording(path, args.lead, args.fs)
+        print(printable(f"{path}: {recording.description}"), file=sys.stderr)
         sources.append(Replay(recording, args.speed, args.loop, args.target, args.baud))
     return sources
 
@@ -163,14 +164,13 @@ def run(args: argparse.Namespace) -> int:
     from beatwire.host.monitor.console import Console
 
     console, publisher = Console(args.json), _publisher(args)
-    listeners: list[Callable[[Any], None]] = [console.mailbox, *([publisher] if publisher else [])]
     monitor = Monitor(
         _sources(args),
         load_model(args.model),
         limits=_limits(args),
         record=args.record,
         seconds=args.seconds or math.inf,
-        listeners=listeners,
+        listeners=[console.mailbox, publisher] if publisher else [console.mailbox],
     )
 
     def notice() -> str | None:

@@ -76,6 +76,7 @@ class Channel:
         self._track: Track | None = None
         self._offset = 0  # of the stream's samples on the track
         self._heard_at = time.monotonic()
+        self._extended_at = time.time()
         self._revision = 0
         self._vitals: Message = {"heart_rate": None, "quality": None}
         self._parity: Message = {"state": "off", "detail": ""}
@@ -259,6 +260,7 @@ class Channel:
             if results:
                 self._take(track, results)
             self._log.keep_strips(track)
+            self._extended_at = time.time()
         self._save(samples)
 
     def _take(self, track: Track, results: Results) -> None:
@@ -303,7 +305,7 @@ class Channel:
             gap.end_s = until_s
             self._log.announce(gap)
         else:
-            self._last_gap = self._log.start("gap", time.time(), track.seconds, track)
+            self._last_gap = self._log.start("gap", self._extended_at, track.seconds, track)
             self._log.end("gap", until_s)
             self._unsaved_marks.append((track.head, '"', "gap"))
 

@@ -82,7 +82,7 @@ class Follower:
         self.broken_at = self.broken_at or time.monotonic()
         if self._shadow:
             self._shadow = None
-            self._channel.set_parity("paused", "frames were lost; it resumes with the next stream")
+            self._channel.set_parity("paused", "frames were lost")
 
     def _deliver(self, ended: bool = False) -> None:
         if not (self._signal or self._results or ended):

@@ -2,8 +2,9 @@
 
 import math
 import threading
+import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from beatwire.device import Limits, Model
@@ -19,9 +20,13 @@ class Watch:
     limits: Limits | None
     stopping: threading.Event
     seconds: float = math.inf
+    began: float = field(default_factory=time.monotonic)
 
     @property
     def over(self) -> bool:
+        """A lost source is not waited for beyond the time that its `seconds` would have taken."""
+        if self.channel.state == "lost" and time.monotonic() - self.began > self.seconds:
+            return True
         return self.stopping.is_set() or self.channel.seconds >= self.seconds
 
     def pause(self, seconds: float) -> None:

@@ -140,10 +140,10 @@ class Monitor:
                 _logger.exception("the monitor failed on %s", channel.name)
                 channel.set_link("lost", f"the monitor failed: {error!r}")
             if not source.reconnects:
-                channel.close(channel.detail)
-                return
+                break
             watch.pause(RECONNECT_S)
-        channel.close()
+        failed = channel.state == "lost" and not self._stopping.is_set()
+        channel.close(channel.detail if failed else "")
 
     def _look_for_silence(self) -> None:
         while not self._stopping.wait(_WATCHDOG_S):

@@ -108,12 +108,17 @@ def table(summaries: Mapping[str, Message]) -> list[str]:
 def redraw(summaries: Mapping[str, Message], notes: list[str], out: TextIO) -> None:
     """Fill the screen. If the devices do not fit, those with alarms come first."""
     columns, rows = shutil.get_terminal_size()
-    lines = [*notes, "", *table(summaries)]
+
+    def wrapped(devices: Mapping[str, Message]) -> list[str]:
+        width, whole = max(1, columns - 1), (*notes, " ", *table(devices))
+        return [line[at : at + width] for line in whole for at in range(0, len(line), width)]
+
+    lines = wrapped(summaries)
     if len(lines) >= rows:
         ranked = sorted(summaries.items(), key=lambda item: _urgency(item[1]))
-        lines = [*notes, "", *table(dict(ranked))]
+        lines = wrapped(dict(ranked))
         lines[max(1, rows - 2) :] = ["(more below)"]
-    text = "".join(f"{line[: columns - 1]}{_CLEAR_LINE}\n" for line in lines)
+    text = "".join(f"{line}{_CLEAR_LINE}\n" for line in lines)
     out.write(f"{_HOME}{text}{_CLEAR_REST}")
     out.flush()
 

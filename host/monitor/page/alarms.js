@@ -1,4 +1,4 @@
-// The bar of alarms, which always lists those of every device, and their sound.
+// The bar of alarms, and their sound. No view hides an unacknowledged alarm of any device.
 
 import { MARKS, arrange, clock, eventLength, fromTemplate, setText } from "./words.js";
 
@@ -25,18 +25,36 @@ export class Alarms {
     };
   }
 
-  show(devices) {
+  /** With one device `chosen`, the others' alarms are set apart, so they are not taken for its own. */
+  show(devices, chosen) {
     const all = devices.flatMap((device) => device.summary.alarms.map((alarm) => ({ device, ...alarm })));
     const rank = (alarm) => alarm.acknowledged * RANKS.length + RANKS.indexOf(alarm.priority);
     all.sort((a, b) => rank(a) - rank(b) || b.time.localeCompare(a.time));
+    const own = all.filter((alarm) => !chosen || alarm.device === chosen);
     const rows = new Map();
-    for (const alarm of all) {
+    for (const alarm of own) {
       const key = `${alarm.device.id}/${alarm.kind}`;
-      rows.set(key, this.#fill(this.#rows.get(key) ?? fromTemplate("alarm"), alarm, devices.length > 1));
+      rows.set(key, this.#fill(this.#rows.get(key) ?? fromTemplate("alarm"), alarm, !chosen));
     }
     this.#rows = rows;
     arrange(this.list, [...rows.values()]);
-    this.worst = all.find((alarm) => !alarm.acknowledged) ?? null;
+    const unseen = all.filter((alarm) => !alarm.acknowledged);
+    this.worst = unseen[0] ?? null;
+    this.#showElsewhere(unseen.filter((alarm) => chosen && alarm.device !== chosen));
+    const listed = own.filter((alarm) => !alarm.acknowledged);
+    const button = document.getElementById("acknowledge-all");
+    button.hidden = listed.length < 3;
+    button.onclick = () => listed.forEach((alarm) => this.acknowledge(alarm.device, alarm));
+  }
+
+  #showElsewhere([worst, ...others]) {
+    const link = document.getElementById("elsewhere");
+    link.hidden = !worst;
+    if (!worst) return;
+    const more = others.length ? `, and ${others.length} more` : "";
+    link.className = worst.priority;
+    link.href = `#${worst.device.id}`;
+    setText(link, `${MARKS[worst.priority]} Elsewhere: ${worst.device.summary.name} · ${worst.title}${more} ›`);
   }
 
   /** Beep for the worst unacknowledged alarm, or for a monitor that does not answer. */

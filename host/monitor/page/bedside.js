@@ -60,7 +60,7 @@ export class Bedside {
       ["Frames lost", health.lost_frames],
       ["Line noise", `${health.noise_bytes} bytes`],
       ["Restarts", health.restarts],
-      ["Recording", summary.record ? `● ${summary.record.split(/[/\\]/).at(-1)}` : "no"],
+      ["Recording", summary.record ? "● yes" : "no"],
     ]);
   }
 

@@ -84,7 +84,7 @@ function show(changed = [...devices.values()]) {
   setText($("title"), device?.summary.name ?? "All devices");
   setText($("subtitle"), device?.summary.runtime ?? `${live} of ${devices.size} live`);
   setText($("clock"), clock(Date.now()));
-  alarms.show(all);
+  alarms.show(all, device);
   alarms.sound(now, online);
   const { worst } = alarms;
   const warning = online ? worst && `${MARKS[worst.priority]} ${worst.title}` : "No data";

@@ -67,8 +67,14 @@ export class Paper {
     return place;
   }
 
+  markPen(x, top) {
+    this.context.fillStyle = "#3df58a55";
+    this.context.fillRect(x + 1, top, 2, this.rowHeight);
+  }
+
   #baseline(top) {
-    return top + Math.round((0.64 * this.rowHeight) / (this.compact ? 1 : 5 * MM)) * (this.compact ? 1 : 5 * MM);
+    const square = this.compact ? 1 : 5 * MM;
+    return top + Math.round((0.64 * this.rowHeight) / square) * square;
   }
 
   #trace(at, from, until, left, top, step, scale) {
@@ -155,7 +161,7 @@ export function sweep(paper, device, now, stale, size = 1) {
   const mvHeight = stream?.counts_per_mv ? MM_PER_MV * MM * size : 0;
   const fitted = (0.5 * paper.rowHeight * (paper.compact ? 1 : size)) / device.fullScale;
   const held = stream ? device.ring.length - 2 * fs : 0;
-  paper.draw({
+  const place = paper.draw({
     at: (sample) => device.at(sample),
     start: Math.max(0, Math.ceil(stop - Math.min((paper.seconds - 0.25) * fs, held))),
     stop,
@@ -166,4 +172,5 @@ export function sweep(paper, device, now, stale, size = 1) {
     hasSignal: stream?.has_signal,
     stale,
   });
+  if (!stale) paper.markPen(...place(stop));
 }

@@ -58,13 +58,13 @@ function show(event, strip, size) {
     beats: strip.beats,
     hasSignal: strip.has_signal,
   });
-  for (const [seconds, text] of [[event.start_s, "▲ start"], [event.end_s, "end ▲"]]) {
+  for (const [seconds, word, rise] of [[event.start_s, "start", 8], [event.end_s, "end", 22]]) {
     const sample = Math.round(seconds * strip.fs);
     if (seconds === null || sample < strip.first || sample > stop) continue;
     const [x, top] = place(sample);
-    const isStart = text.endsWith("start");
+    const flipped = x > paper.width - 60;
     Object.assign(paper.context, { fillStyle: "#e8eef4", font: "12px system-ui, sans-serif" });
-    paper.context.textAlign = isStart ? "left" : "right";
-    paper.context.fillText(text, x + (isStart ? -5 : 5), top + paper.rowHeight - (isStart ? 8 : 22));
+    paper.context.textAlign = flipped ? "right" : "left";
+    paper.context.fillText(flipped ? `${word} ▲` : `▲ ${word}`, x + (flipped ? 5 : -5), top + paper.rowHeight - rise);
   }
 }
