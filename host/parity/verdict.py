@@ -59,9 +59,7 @@ class Check:
         counts = f"{self.beats} beats, {len(self.expected.events)} event edges"
         if self.stages != STAGES:
             counts = f"{self.beats} beats (only features to {' and '.join(self.stages)})"
-        mended = ""
-        if self.passes > 1 or self.resent_requests:
-            mended = f"; {self.resent_requests} requests resent, {self.passes} passes"
+        mended = f" (frames were lost, so it took {self.passes} passes)" if self.passes > 1 else ""
         return f"PASS  {title}: {counts}, 0 differences{mended}"
 
     def to_json(self) -> dict[str, Any]:
