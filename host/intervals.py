@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from beatwire.device import Episode
 from beatwire.host.hrv import checked_beats, inside_episodes
-from beatwire.host.median_beat import TIMES_S, Floats, MedianBeat, median_beat
+from beatwire.host.median_beat import TIMES_S, MedianBeat, median_beat
 from beatwire.host.waves import WaveLimits, find_limits
 from beatwire.recordings import Recording
 
@@ -21,7 +21,6 @@ FIGURES = ("pr_ms", "qrs_ms", "qt_ms", "qtc_fridericia_ms", "qtc_bazett_ms", "st
 _NO_WAVES = ("vf", "unreadable", "lead_off")
 _NO_P_WAVE = ("af", "flutter")
 _LONGEST_RR_S = 3.0
-_ERRATIC_STEP = 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +74,7 @@ def measure_intervals(
     """Measure each stretch of about `window_s` seconds that has three or more like normal beats.
 
     `samples` and `labels` are all the beats, as `Results` and `Annotations.beats()` give them.
-    Beats in unreadable `episodes` are left out, and PR is not given in AF, in flutter or where
-    the rhythm is erratic.
+    Beats in unreadable `episodes` are left out, and PR is not given in AF or flutter.
     """
     if not 0 < window_s < math.inf:
         raise ValueError(f"a stretch cannot last {window_s} s")
@@ -99,20 +97,12 @@ def measure_intervals(
         if beat is None or not len(rr):
             continue
         if limits := find_limits(beat, float(rr.mean())):
-            if without_p[span].mean() > 0.5 or _is_erratic(times[span], normal[span]):
+            if without_p[span].mean() > 0.5:
                 limits = replace(limits, p_onset=None, p_end=None)
             st_mv = recording.counts_per_mv and _st_level(beat, limits) / recording.counts_per_mv
             start_s, end_s = edges[index : index + 2].tolist()
             measured.append(Intervals(start_s, end_s, beat, limits, 1000 * float(rr.mean()), st_mv))
     return measured
-
-
-def _is_erratic(times_s: Floats, normal: NDArray[np.bool_]) -> bool:
-    """Whether normal beats come as unevenly as in AF, which may be too brief to be an episode."""
-    rr = np.where(normal[:-1] & normal[1:], np.diff(times_s), np.nan)
-    steps = np.abs(np.diff(np.log(rr + 1e-9)))
-    steps = steps[np.isfinite(steps)]
-    return len(steps) >= 3 and bool(np.median(steps) > _ERRATIC_STEP)
 
 
 def typical_intervals(measured: Sequence[Intervals]) -> dict[str, float | None]:

@@ -4,6 +4,8 @@ Every threshold is a share of the beat's own size, so gain and polarity do not m
 were chosen on the tuning half of benchmarks/intervals.py.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -37,6 +39,7 @@ T_LEAST_SHARE = 0.015
 P_SMOOTHING_S = 0.018
 # From the P peak to the QRS onset.
 P_LATEST_S, P_USUAL_S, P_EARLIEST_S = 0.02, 0.19, 0.32
+P_NARROW_S = 0.03
 P_SECOND_PHASE_SHARE = 0.5
 P_SECOND_PHASE_S = 0.05
 P_STEEPEST_S = 0.07
@@ -128,11 +131,11 @@ def _peaks(wave: Floats, start: int, stop: int) -> list[_Peak]:
     return sorted(found)
 
 
-def _highest(peaks: list[_Peak], usual: range) -> _Peak | None:
-    def weight(peak: _Peak) -> float:
-        return peak.height * (1 if peak.place in usual else UNUSUAL_WEIGHT)
+def _best(peaks: list[_Peak], usual: range, merit: Callable[[_Peak], float]) -> _Peak | None:
+    def weighted(peak: _Peak) -> float:
+        return merit(peak) * (1 if peak.place in usual else UNUSUAL_WEIGHT)
 
-    return max(peaks, key=weight, default=None)
+    return max(peaks, key=weighted, default=None)
 
 
 def _corner(fall: Floats, steepest_within_s: float, reach_s: float) -> int:
@@ -152,7 +155,7 @@ def _t_wave(
     usual, latest = (qrs_onset + _steps(s * min(rr_s, 1.5) ** 0.5) for s in (T_USUAL_S, T_LATEST_S))
     earliest = qrs_end + _steps(T_AFTER_QRS_S)
     peaks = [peak for peak in _peaks(wave, qrs_end, stop) if earliest <= peak.place <= latest]
-    top = _highest(peaks, range(usual))
+    top = _best(peaks, range(usual), lambda peak: peak.height)
     if top is None or top.height < least:
         return None
     rise, fall = top.sign * wave[top.place : qrs_end : -1], top.sign * wave[top.place : stop]
@@ -172,7 +175,13 @@ def _p_wave(
     wave -= np.interp(np.arange(len(wave)), [start, qrs_onset], wave[[start, qrs_onset]])
     earliest, usual, latest = (qrs_onset - _steps(s) for s in (P_EARLIEST_S, P_USUAL_S, P_LATEST_S))
     peaks = [peak for peak in _peaks(wave, start, qrs_onset) if earliest <= peak.place <= latest]
-    top = _highest(peaks, range(usual, qrs_onset))
+    # P is narrow, unlike the hollow between it and the T wave before.
+    narrow = wave - _smooth(wave, P_NARROW_S)
+
+    def merit(peak: _Peak) -> float:
+        return math.sqrt(max(peak.height, 0) * max(peak.sign * narrow[peak.place], 0))
+
+    top = _best(peaks, range(usual, qrs_onset), merit)
     if top is None or top.height < max(least, P_OVER_ERROR * np.median(error[start:qrs_onset])):
         return None
     phases = [

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from beatwire.recordings.array_table import ArrayTable, load_array_table
 from beatwire.recordings.databases import is_wfdb, locate, recording_name
 from beatwire.recordings.edf_source import EdfSource, is_edf
-from beatwire.recordings.leads import ecg_channels, select_lead
+from beatwire.recordings.leads import ecg_channels, is_named_ecg, select_lead
 from beatwire.recordings.recording import Recording, RecordingError
 from beatwire.recordings.scaling import fit_scale
 from beatwire.recordings.source import (
@@ -133,6 +133,31 @@ def read_leads(
             signals = [select_lead(opened, lead) for lead in leads]
         readers = [RecordingReader(path, signal) for signal in signals]
     return [reader.read() for reader in readers]
+
+
+def open_other_leads(reader: RecordingReader, fs: float | None = None) -> list[RecordingReader]:
+    """The signals beside an open lead whose name or unit shows that they are ECG too.
+
+    `fs` is the one given to `open_recording`.
+    """
+    with naming(reader.path):
+        opened = _open_source(reader.path, fs)
+        channels = opened.channels
+        leads = [
+            index
+            for index in ecg_channels(channels)
+            if is_named_ecg(channels[index]) or millivolts_in(channels[index].unit)
+        ]
+        if len(leads) < 2:
+            return []
+        others = [RecordingReader(reader.path, opened.signal(index)) for index in leads]
+    # Two signals may have one name, so the samples decide which of them is the open one.
+    start = next(reader.pieces())
+    return [
+        other
+        for other in others
+        if other.lead != reader.lead or not np.array_equal(next(other.pieces()), start)
+    ]
 
 
 def recording_from_array(

@@ -39,6 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="how much of each recording to leave out for learning (default: 300, as in EC57)",
     )
+    parser.add_argument(
+        "--html",
+        type=Path,
+        metavar="FILE",
+        help="also write a page with the confusion matrix, the worst records and example errors",
+    )
     add_reading_flags(parser)
     add_json_flag(parser)
 
@@ -50,6 +56,10 @@ def run(args: argparse.Namespace) -> int:
     from beatwire.train.evaluate import AnnotationFiles, evaluate
     from beatwire.train.evaluate_text import format_evaluation
 
+    if args.html:
+        from beatwire.host.report import pages, write_evaluation_page
+
+        pages.check_destination(args.html)
     files = None
     if args.test is not None or args.test_dir is not None:
         if args.model is not None:
@@ -67,4 +77,6 @@ def run(args: argparse.Namespace) -> int:
     print(
         json.dumps(evaluation.to_dict(), indent=2) if args.json else format_evaluation(evaluation)
     )
+    if args.html:
+        write_evaluation_page(evaluation, args.html, args.lead, args.fs)
     return DONE

@@ -1,0 +1,43 @@
+"use strict";
+const form = document.getElementById("gallery");
+const button = document.getElementById("save-labels");
+const progress = document.getElementById("progress");
+const labels = JSON.parse(document.getElementById("shape-labels").textContent);
+const fileName = `${labels.recording.name}.shapes.json`;
+let unsaved = false;
+
+// The form is the only state, so choices that a browser restores on reload count too.
+function readChoices() {
+  let reviewed = 0;
+  labels.groups.forEach((group, index) => {
+    const choice = form.elements[`group-${index + 1}`].value;
+    group.label = choice || group.device_label;
+    group.state = !choice ? "unreviewed" : choice === group.device_label ? "confirmed" : "corrected";
+    const card = document.getElementById(`shape-${index + 1}`);
+    card.dataset.state = group.state;
+    card.querySelector("output").value = choice ? group.state : "";
+    reviewed += Boolean(choice);
+  });
+  button.disabled = !reviewed;
+  progress.textContent = `${reviewed} of ${labels.groups.length} reviewed`;
+}
+
+function save() {
+  readChoices();
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(new Blob([JSON.stringify(labels)], { type: "application/json" }));
+  link.download = fileName;
+  link.click();
+  unsaved = false;
+  progress.textContent += `. Give ${fileName} from your downloads to beatwire personalize.`;
+}
+
+form.addEventListener("change", () => {
+  readChoices();
+  unsaved = !button.disabled;
+});
+button.addEventListener("click", save);
+addEventListener("pageshow", readChoices);
+addEventListener("beforeunload", (event) => {
+  if (unsaved) event.preventDefault();
+});
