@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from beatwire.device import Model, load_model
+from beatwire.export.arduino import arduino_files
 from beatwire.export.folder import write_folder
 from beatwire.export.golden import write_golden
 from beatwire.export.sources import c_files, micropython_files
@@ -35,6 +36,7 @@ PARTS: dict[str, Callable[[Model], dict[str, bytes]]] = {
     "onnx": _onnx_files,
     "c": c_files,
     "micropython": micropython_files,
+    "arduino": arduino_files,
     "golden": _golden_files,
 }
 

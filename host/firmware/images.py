@@ -25,7 +25,9 @@ class Processor:
 PROCESSORS = {
     "cortex-m0": Processor("arm-none-eabi-gcc", ("-mcpu=cortex-m0", "-mthumb")),
     "cortex-m4": Processor("arm-none-eabi-gcc", ("-mcpu=cortex-m4", "-mthumb")),
-    "rv32imac": Processor("riscv64-unknown-elf-gcc", ("-march=rv32imac", "-mabi=ilp32")),
+    "rv32imac": Processor(
+        "riscv64-unknown-elf-gcc", ("-march=rv32imac", "-mabi=ilp32", "-misa-spec=2.2")
+    ),
 }
 
 

@@ -29,4 +29,6 @@ def run_tool(command: Sequence[str | Path], folder: Path) -> None:
     result = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
     if result.returncode:
         said = (result.stdout + result.stderr).strip()
+        if "region `FLASH' overflowed" in said:
+            raise ValueError("the model is too large for this board's flash")
         raise OSError(f"the firmware did not build:\n{said[-3000:]}")

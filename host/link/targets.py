@@ -9,9 +9,21 @@ from beatwire.host.link.processes import Adc, c_device, micropython_device
 # Each takes a model file's bytes and an optional ADC, and gives a port's name while it runs.
 Launcher = Callable[[bytes, Adc | None], AbstractContextManager[str]]
 
+
+def _qemu(target: str) -> Launcher:
+    def start(model: bytes, adc: Adc | None) -> AbstractContextManager[str]:
+        # Imported here because the firmware's modules build on this package.
+        from beatwire.host.firmware.qemu import qemu_device
+
+        return qemu_device(target, model, adc)
+
+    return start
+
+
 EMULATED: dict[str, Launcher] = {
     "c": c_device,
     "micropython": micropython_device,
+    **{name: _qemu(name) for name in ("qemu-m0", "qemu-m4", "qemu-rv32", "qemu-avr")},
 }
 
 
