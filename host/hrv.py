@@ -172,7 +172,7 @@ def _by_segment(beats: Tachogram) -> dict[str, float]:
             spreads.append(nn.std(ddof=1))
         if coverage >= LEAST_COVERAGE:
             powers.append(_band_powers(times[span], normal, nn))
-    figures = {}
+    figures: dict[str, float] = {}
     if len(means) >= 3:
         figures |= {"sdann_ms": np.std(means, ddof=1), "sdnn_index_ms": np.mean(spreads)}
     if powers:

@@ -75,6 +75,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how long a device may be silent (default: %(default)s s)",
     )
     parser.add_argument("--junit", type=Path, metavar="FILE", help="also write JUnit XML")
+    parser.add_argument(
+        "--html",
+        type=Path,
+        metavar="FILE",
+        help="also write a page that shows both sides around each first difference",
+    )
     add_json_flag(parser)
     add_reading_flags(parser)
     add_limit_flags(parser)
@@ -85,11 +91,17 @@ def run(args: argparse.Namespace) -> int:
 
     if args.junit and args.junit.is_dir():
         raise ValueError(f"{args.junit} is a folder; give --junit a file name")
+    if args.html:
+        from beatwire.host.report import pages, write_parity_page
+
+        pages.check_destination(args.html)
     verdict = _verify(args)
     print(json.dumps(verdict.to_json(), indent=2) if args.json else verdict)
     if args.junit:
         with whole_file(args.junit) as partial:
             partial.write_text(verdict.to_junit(), encoding="utf-8")
+    if args.html:
+        write_parity_page(verdict, args.html)
     return DONE if verdict.passed else CHECK_FAILED
 
 

@@ -112,20 +112,18 @@ class Chart:
         """Grey out the times that could not be read."""
         self.boxes("shade", "unreadable", spans[:, 0], spans[:, 1], self.y.low, self.y.high)
 
-    def _spots(self, x: ArrayLike, y: ArrayLike, cell: tuple[int, int]) -> NDArray[np.int64]:
-        points = np.rint(np.column_stack(self._at(x, y))).astype(np.int64)
-        return points[np.unique((points // cell) @ [SIDE + 1, 1], return_index=True)[1]]
+    def _spots(self, points: ArrayLike, cell: tuple[int, int]) -> NDArray[np.int64]:
+        spots = np.rint(np.column_stack(self._at(*np.asarray(points)))).astype(np.int64)
+        return spots[np.unique((spots // cell) @ [SIDE + 1, 1], return_index=True)[1]]
 
-    def dots(
-        self, style: str, name: str, x: ArrayLike, y: ArrayLike, cell: tuple[int, int]
-    ) -> None:
-        """At most one dot in each `cell` (width and height, of 1000)."""
-        self._add(style, name, "".join(f"M{a} {b}h.1" for a, b in self._spots(x, y, cell).tolist()))
+    def dots(self, style: str, name: str, points: ArrayLike, cell: tuple[int, int]) -> None:
+        """`points` is a row of x and a row of y. Each `cell` (of 1000 by 1000) gets one dot."""
+        self._add(
+            style, name, "".join(f"M{a} {b}h.1" for a, b in self._spots(points, cell).tolist())
+        )
 
-    def mark(
-        self, style: str, name: str, x: ArrayLike, y: ArrayLike, cell: tuple[int, int]
-    ) -> None:
+    def mark(self, style: str, name: str, points: ArrayLike, cell: tuple[int, int]) -> None:
         """Markers whose form, not only their colour, tells the classes apart."""
-        spots = self._spots(x, y, cell).tolist()
+        spots = self._spots(points, cell).tolist()
         self.markers += [(style, 100 * a / SIDE, 100 * b / SIDE) for a, b in spots]
         self.legend |= {f"mark-{style}": name} if spots else {}

@@ -176,8 +176,8 @@ def typical_stretch(stretches: Sequence[Intervals]) -> Intervals:
     return min(stretches, key=distance)
 
 
-def measured_beat(summary: Summary) -> tuple[Chart, list[tuple[str, float, float]]] | None:
-    """A typical median beat with its limits, and each wave's name, left and right in percent."""
+def measured_beat(summary: Summary) -> tuple[Chart, list[tuple[str, float]]] | None:
+    """A typical median beat with its limits, and each wave's name and place in percent."""
     if not summary.intervals:
         return None
     stretch = typical_stretch(summary.intervals)
@@ -205,9 +205,9 @@ def measured_beat(summary: Summary) -> tuple[Chart, list[tuple[str, float, float
     for name, (onset, end) in waves.items():
         if onset is not None and end is not None:
             chart.boxes("band", "", [onset], [end], y.low, y.high)
-            names.append((name, *(100 * x.place([onset, end])).round(2).tolist()))
+            names.append((name, round(100 * float(x.place((onset + end) / 2)), 2)))
     chart.line("line", "", times_ms[shown], values[shown])
     if gain:
         at = limits.qrs_end + ST_AFTER_J_MS
-        chart.mark("point", "ST level", [at], [np.interp(at, times_ms, values)], (1, 1))
+        chart.mark("point", "ST level", [[at], [np.interp(at, times_ms, values)]], (1, 1))
     return chart, names

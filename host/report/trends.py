@@ -115,12 +115,12 @@ def _scatter(
 ) -> None:
     ectopic = np.isin(labels, ["S", "V"])
     few = "" if len(labels) > CROWD else " large"
-    chart.dots(f"dots other{few}", "left out", *points[:, ~normal & ~ectopic], cell=cell)
-    chart.dots(f"dots{few}", "NN", *points[:, normal], cell=cell)
+    chart.dots(f"dots other{few}", "left out", points[:, ~normal & ~ectopic], cell)
+    chart.dots(f"dots{few}", "NN", points[:, normal], cell)
     sparse = (4 * cell[0], 4 * cell[1])
     for label in "SV":
         style = label if ectopic.sum() <= CROWD else f"{label}-small"
-        chart.mark(style, f"ends in {label}", *points[:, labels == label], cell=sparse)
+        chart.mark(style, f"ends in {label}", points[:, labels == label], sparse)
 
 
 def tachogram_chart(summary: Summary) -> Chart | None:
