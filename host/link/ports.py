@@ -6,6 +6,7 @@ import select
 import time
 
 import serial
+import serial.rfc2217
 
 from beatwire.host.link.errors import LinkError, PortError
 
@@ -13,13 +14,16 @@ DEFAULT_BAUD = 115200
 _WRITE_TIMEOUT_S = 5
 _POLL_S = 0.002
 _MOSTLY = 0.9
+_MOST_BYTES = 2**16
 
 
 def open_port(url: str, baud: int = DEFAULT_BAUD) -> serial.Serial:
     """Open a port or pyserial URL for this process alone, with reads that never wait."""
+    # pyserial's RFC 2217 client refuses a limit on writes; its socket has one of its own.
+    write_timeout = None if url.lower().startswith("rfc2217:") else _WRITE_TIMEOUT_S
     try:
         return serial.serial_for_url(
-            url, baudrate=baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+            url, baudrate=baud, timeout=0, write_timeout=write_timeout, exclusive=True
         )
     except (OSError, ValueError, OverflowError) as error:
         raise PortError(_explain_refusal(url, error)) from None
@@ -47,7 +51,11 @@ def read_some(port: serial.Serial, wait_s: float) -> bytes:
     try:
         if wait_s > 0:
             _await_input(port, wait_s)
-        return bytes(port.read(2**16))
+        data = bytearray(port.read(_MOST_BYTES))
+        if isinstance(port, serial.rfc2217.Serial):  # it gives one byte a call if it may not wait
+            while len(data) < _MOST_BYTES and port.in_waiting and (byte := port.read()):
+                data += byte
+        return bytes(data)
     except OSError as error:
         raise LinkError(f"the device on {port.name} is gone: unplugged or stopped") from error
 

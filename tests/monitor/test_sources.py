@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 import os
+import select
 import socket
 import threading
 from contextlib import suppress
@@ -15,6 +16,7 @@ import pytest
 import serial
 from link_support import device, each_runtime, line, shipped
 from monitor_support import calm, eventful, play, sampling, talker, until, watching
+from serial.rfc2217 import PortManager
 
 from beatwire.device import NO_SIGNAL, Limits, run
 from beatwire.host.link import connect, open_port
@@ -57,8 +59,9 @@ def test_a_looped_replay_stops_at_the_exact_sample():
     assert monitor.summaries()["sim"]["seconds"] == 150.5
 
 
-def test_firmware_that_sends_its_signal(tmp_path):
-    with sampling(eventful()) as url:
+@each_runtime
+def test_firmware_that_sends_its_signal(tmp_path, runtime):
+    with sampling(eventful(), 5, runtime) as url:
         monitor, heard = play(Port(url, "bed"), seconds=15, record=tmp_path)
     recorded = read_recording(next(tmp_path.glob("*.hea")))
     beats = beats_of(heard)
@@ -98,22 +101,27 @@ def test_firmware_that_cannot_hear_is_overheard(monkeypatch):
         heard.wait_for_beats()
 
 
-def test_a_pyserial_url():
+@pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
+def test_a_pyserial_url(scheme):
     def relay(server, url):
         with server.accept()[0] as client, open_port(url) as far, suppress(OSError):
-            client.settimeout(0.005)
+            unwrap = wrap = lambda data: [data]
+            if scheme == "rfc2217":
+                settings = serial.serial_for_url("loop://")  # a pty has no modem lines
+                telnet = PortManager(settings, SimpleNamespace(write=client.sendall))
+                unwrap, wrap = telnet.filter, telnet.escape
             while True:
-                with suppress(TimeoutError):
+                if select.select([client], [], [], 0.005)[0]:
                     if not (data := client.recv(4096)):
                         return
-                    far.write(data)
-                client.sendall(far.read(4096))
+                    far.write(b"".join(unwrap(data)))
+                client.sendall(b"".join(wrap(far.read(4096))))
 
     with sampling(calm()) as far, socket.create_server(("127.0.0.1", 0)) as server:
         thread = threading.Thread(target=relay, args=(server, far), daemon=True)
         thread.start()
-        with watching(Port(f"socket://127.0.0.1:{server.getsockname()[1]}")) as (_, heard):
-            heard.wait_for_beats()
+        with watching(Port(f"{scheme}://127.0.0.1:{server.getsockname()[1]}")) as (_, heard):
+            heard.wait_for_beats(20)
         thread.join()
 
 
