@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -41,28 +42,33 @@ def compile_runtime(
     `architecture` is as `mpy-cross -march` names it; `mpy_version` is the board's .mpy format,
     such as "6.3", and by default the newest.
     """
-    sources = {"__init__": pack(folder)}
-    sources |= {name: (folder / f"{name}.py").read_text() for name in _BOARD_HELPERS}
-    return {
-        f"{name}.mpy": compile_module(source, name, architecture, mpy_version)
-        for name, source in sources.items()
+    # The packed modules' line numbers would lead nowhere.
+    flags = ["-O3"]
+    if architecture == "x64":
+        # On a PC objects are twice a board's size, but machine code is off the heap.
+        flags += ["-X", "emit=native"]
+    files = {
+        f"{name}.mpy": compile_module(source, name, architecture, mpy_version, flags)
+        for name, source in pack(folder).items()
     }
+    for name in _BOARD_HELPERS:
+        source = (folder / f"{name}.py").read_text()
+        files[f"{name}.mpy"] = compile_module(source, name, architecture, mpy_version)
+    return files
 
 
 def compile_module(
-    source: str, name: str, architecture: str, mpy_version: str | None = None
+    source: str,
+    name: str,
+    architecture: str,
+    mpy_version: str | None = None,
+    flags: Sequence[str] = (),
 ) -> bytes:
     """One module as a .mpy file."""
     with tempfile.TemporaryDirectory(prefix="beatwire-") as scratch:
         folder = Path(scratch)
         (folder / f"{name}.py").write_text(source, encoding="utf-8")
-        flags = [f"-march={architecture}"]
-        if name == "__init__":
-            flags.append("-O3")  # the packed module's line numbers would lead nowhere
-            if architecture == "x64":
-                # On a PC objects are twice a board's size, but machine code is off the heap.
-                flags += ["-X", "emit=native"]
-        command = [_compiler(mpy_version, folder), *flags, f"{name}.py"]
+        command = [_compiler(mpy_version, folder), f"-march={architecture}", *flags, f"{name}.py"]
         result = subprocess.run(command, cwd=folder, capture_output=True, text=True)
         if result.returncode:
             reason = (result.stdout + result.stderr).strip()

@@ -1,4 +1,4 @@
-"""The MicroPython runtime's modules, packed into one for a small heap.
+"""The MicroPython runtime's modules, packed into two for a small heap.
 
 On a device every module and every distinct name costs RAM. So the modules are joined, their
 constants are inlined, and the names that no caller needs give way to ones that MicroPython
@@ -13,8 +13,15 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
 
-# Importing any of these gives the packed module.
-_ENTRY_MODULES = ("model", "pipeline", "serve")
+# Each packed module, with the modules that it stands for; what those import goes in with them.
+_PACKS = {"pipeline": ("model", "pipeline"), "serve": ("serve",)}
+# Loading leaves small holes in the heap. After a collection, the link fills the pipeline's.
+_INIT = """
+import gc, sys
+from . import pipeline as model
+sys.modules["beatwire.model"] = model
+gc.collect()
+"""
 # Callers use or provide these names, and all members of the open classes.
 _OPEN_CLASSES = ("Board", "ModelFile")
 _PUBLIC_GLOBALS = (*_OPEN_CLASSES, "Model", "ModelError", "Pipeline", "sample_step", "serve")
@@ -36,14 +43,15 @@ _IN_ROM = """
 """
 
 
-def pack(folder: Path) -> str:
-    """The source of one module that does what the package in `folder` does."""
-    return _pack(tuple((path.stem, path.read_text()) for path in sorted(folder.glob("*.py"))))
+def pack(folder: Path) -> dict[str, str]:
+    """The sources, by module name, of a package that does what the one in `folder` does."""
+    sources = tuple((path.stem, path.read_text()) for path in sorted(folder.glob("*.py")))
+    return {"__init__": _INIT} | {name: _pack(sources, *parts) for name, parts in _PACKS.items()}
 
 
-@lru_cache(maxsize=1)
-def _pack(sources: tuple[tuple[str, str], ...]) -> str:
-    tree = _join(dict(sources))
+@lru_cache(maxsize=len(_PACKS))
+def _pack(sources: tuple[tuple[str, str], ...], *entries: str) -> str:
+    tree = _join(dict(sources), entries)
     _rename_members(tree)
     _rename_variables(tree)
     for node in ast.walk(tree):
@@ -51,11 +59,11 @@ def _pack(sources: tuple[tuple[str, str], ...]) -> str:
             case ast.Assign([ast.Tuple()], ast.Tuple(values)):
                 # `unparse` would add brackets, and only without them does MicroPython not allocate.
                 node.value = ast.Name(", ".join(map(ast.unparse, values)))
-    aliases = "".join(f'sys.modules["beatwire.{module}"] = ' for module in _ENTRY_MODULES)
-    return f"{ast.unparse(tree)}\nimport sys\n{aliases}sys.modules[__name__]\n"
+    return ast.unparse(tree)
 
 
-def _join(sources: dict[str, str]) -> ast.Module:
+def _join(sources: dict[str, str], entries: tuple[str, ...]) -> ast.Module:
+    elsewhere = set().union(*_PACKS.values()) - set(entries)
     statements: dict[str, ast.stmt] = {}
     constants: dict[str, dict[str, int]] = {}
 
@@ -65,7 +73,7 @@ def _join(sources: dict[str, str]) -> ast.Module:
         known = constants[module] = {}
         for node in ast.parse(sources[module], f"{module}.py").body:
             match node:
-                case ast.ImportFrom(str(other), names, 1):
+                case ast.ImportFrom(str(other), names, 1) if other not in elsewhere:
                     add(other)
                     imported = {alias.name for alias in names} & constants[other].keys()
                     known |= {name: constants[other][name] for name in imported}
@@ -79,7 +87,7 @@ def _join(sources: dict[str, str]) -> ast.Module:
                     if ast.dump(statements.setdefault(key, node)) != ast.dump(node):
                         raise ValueError(f"{module}.py and another module both define {key}")
 
-    for module in _ENTRY_MODULES:
+    for module in entries:
         add(module)
     for node in statements.values():
         for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else []:
@@ -134,7 +142,7 @@ def _rename_members(tree: ast.Module) -> None:
     shared = {name for receiver, name in uses if receiver != "self"}
     kept = {name for receiver, name in uses if receiver in modules or name not in own}
     kept |= {name for name in own if any(hasattr(kind, name) for kind in _BUILT_IN_TYPES)}
-    kept = kept.union(_PUBLIC_MEMBERS.split(), *(members[name] for name in _OPEN_CLASSES))
+    kept = kept.union(_PUBLIC_MEMBERS.split(), *(members.get(name, ()) for name in _OPEN_CLASSES))
     for owner in classes:
         if any(ast.unparse(base) in members for base in owner.bases):
             shared |= own
