@@ -32,7 +32,7 @@ class BeatGroup:
     """Beats of one shape.
 
     `members` are rising indices into `results.beats`, and `label` is the device's commonest label
-    among them. `early` marks the premature beats of a shape that otherwise comes on time.
+    among them. `early` marks premature beats that the device did not take for ventricular.
     `template` is the median beat in the recording's counts, at `times_s` from the R peak.
     """
 
@@ -63,19 +63,15 @@ def beat_groups(recording: Recording, results: Results, most: int = MOST_GROUPS)
     found = group_shapes(recording.samples, recording.fs, positions, max_shapes=SHAPES_SEARCHED)
     ventricular = np.isin(labels, _VENTRICULAR)
 
-    candidates: list[tuple[Indices, bool]] = []
-    for rank, shape in enumerate(found.shapes):
-        members = shape.members
-        # One lead may show a V beat much like the usual one. The device also weighs width and
-        # timing, so its verdict splits a shape, and one label never has to cover both halves.
-        narrow, wide = members[~ventricular[members]], members[ventricular[members]]
-        candidates.append((wide, False))
-        if rank == 0 or 2 * early[narrow].sum() < len(narrow):
-            candidates += [(narrow[~early[narrow]], False), (narrow[early[narrow]], True)]
-        else:
-            candidates.append((narrow, False))
-
-    candidates = [candidate for candidate in candidates if len(candidate[0])]
+    # One lead may show a V beat much like the usual one. The device also weighs width and timing,
+    # so its verdict splits a shape too, and one label never has to cover both halves.
+    parts = ((~ventricular & ~early, False), (~ventricular & early, True), (ventricular, False))
+    candidates = [
+        (shape.members[part[shape.members]], is_early)
+        for shape in found.shapes
+        for part, is_early in parts
+        if part[shape.members].any()
+    ]
     candidates.sort(key=lambda candidate: -_WEIGHTS[labels[candidate[0]]].sum())
     groups = [
         BeatGroup(

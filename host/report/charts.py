@@ -13,7 +13,6 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
 from beatwire.host.hrv import Floats
-from beatwire.host.report.words import clock
 
 SIDE = 1000
 MOST_TIME_TICKS = 8
@@ -53,8 +52,8 @@ def time_axis(seconds: float) -> Axis:
     steps = (*_TIME_STEPS_S, *(3600 * hours for hours in _TIME_STEPS_H))
     step = next((s for s in steps if seconds / s < MOST_TIME_TICKS + 0.5), steps[-1])
     ticks = range(0, math.floor(seconds + 0.01) + 1, step)
-    texts = {t: f"{t // 3600} h" if step >= 3600 else clock(t) for t in ticks}
-    return Axis(0, seconds, {float(t): text for t, text in texts.items()})
+    size, unit = (3600, "h") if step >= 3600 else (60, "min") if step >= 60 else (1, "s")
+    return Axis(0, seconds, {float(tick): f"{tick // size} {unit}" for tick in ticks})
 
 
 def polyline(x: ArrayLike, y: ArrayLike) -> str:

@@ -37,8 +37,8 @@ def write_evaluation_page(
     examples: dict[str, list[Strip]] = defaultdict(list)
     for cell in _commonest(gross, KINDS_OF_ERROR):
         ranked = sorted(scored, key=lambda pair: -pair[1].confusion[cell])
-        for record, score in ranked[:RECORDS_PER_KIND]:
-            if score.confusion[cell]:
+        for rank, (record, score) in enumerate(ranked[:RECORDS_PER_KIND]):
+            if rank == 0 or score.confusion[cell] >= gross[cell] / 10:
                 examples["-".join(map(str, cell))].append(
                     _example(record, cell, gross[cell], lead, fs)
                 )

@@ -85,10 +85,10 @@ def counted(count: int, noun: str) -> str:
 
 
 def clock(time_s: float) -> str:
-    """A time from the start, as m:ss or h:mm:ss."""
+    """A time from the start, as h:mm:ss."""
     minutes, seconds = divmod(int(max(time_s, 0)), 60)
     hours, minutes = divmod(minutes, 60)
-    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
+    return f"{hours}:{minutes:02}:{seconds:02}"
 
 
 def duration(seconds: float) -> str:
