@@ -4,6 +4,7 @@ from pathlib import Path
 
 import beatwire.device
 from beatwire.device import Model, run
+from beatwire.export.micropython_build import compiled_files
 from beatwire.recordings.simulate import simulate
 
 DEVICE_FOLDER = Path(beatwire.device.__file__).parent
@@ -82,4 +83,4 @@ def micropython_files(model: Model) -> dict[str, bytes]:
     """The package `beatwire`. The model is a binary file: as source it would fill the heap."""
     files = {"__init__.py": b""} | _read(DEVICE_FOLDER / "micropython", "*.py")
     files["model.bwm"] = model.to_bytes(card=False)
-    return {f"beatwire/{name}": content for name, content in files.items()}
+    return {f"beatwire/{name}": content for name, content in files.items()} | compiled_files(model)

@@ -147,6 +147,7 @@ def emulate(command: Sequence[str], folder: Path) -> Iterator[str]:
     with open(host_end, "rb", 0), tempfile.TemporaryFile() as log:
         with open(device_end, "rb", 0):
             tty.setraw(host_end)
+            os.set_blocking(device_end, False)
             process = subprocess.Popen(
                 ["sh", "-c", _TETHER, "sh", *command, "-nodefaults", "-display", "none", *uart],
                 cwd=folder,

@@ -19,7 +19,7 @@ _FLAGS = ("-DDECIMAL_DIG=__DECIMAL_DIG__",)
 
 
 def build_sketch(files: Sequence[Path], model: bytes, flags: Sequence[str] = ()) -> Path:
-    """An ELF file of a sketch, whose first file is its `.ino`, with the library for a model file."""
+    """An ELF file of a sketch, its `.ino` first, on the library with a model file."""
     require("firmware for the Mega 2560", "arduino-builder", "avr-gcc")
     if not (_HARDWARE / "arduino" / "avr").is_dir():
         raise OSError(

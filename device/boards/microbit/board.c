@@ -97,6 +97,9 @@ static void on_uart(void) {
 static void on_timer(void) {
     TIMER(COMPARED) = 0;
     firmware_on_timer();
+#ifdef RECORDED_ADC
+    on_uart(); /* QEMU 7.2 raises no interrupt for a byte that had to wait for the host */
+#endif
 }
 
 __attribute__((section(".vectors"))) const vector_table vectors = {stack_top,
