@@ -87,6 +87,11 @@ class Channel:
         self._unsaved_episodes: list[Event] = []
 
     @property
+    def fs(self) -> float | None:
+        """The rate of the latest stream."""
+        return self._track.stream.fs if self._track else None
+
+    @property
     def in_episode(self) -> bool:
         return any(kind in EVENT_KINDS for kind in self._log.open)
 
@@ -199,7 +204,7 @@ class Channel:
     def strip(self, event_id: int) -> Message | None:
         with self._lock:
             event = self._log.find(event_id)
-            return event and {"event": event.message(), "strip": event.strip()}
+            return {"event": event.message(), "strip": event.strip()} if event else None
 
     def since(self, cursor: Cursor) -> Message:
         """What a page lacks, and no more than it can show; moves its cursor."""

@@ -1,5 +1,7 @@
 """Attends a monitor from the main thread: prints what it finds, until it ends or is stopped."""
 
+import errno
+import logging
 import signal
 import sys
 import threading
@@ -11,6 +13,7 @@ from beatwire.host.monitor.station import Monitor
 
 _REFRESH_S = 0.05
 _REDRAW_S = 0.25
+_logger = logging.getLogger(__name__)
 
 
 class Console:
@@ -18,6 +21,7 @@ class Console:
 
     def __init__(self, as_json: bool) -> None:
         self._as_json = as_json
+        self._has_complained = False
         self._redraws = not as_json and sys.stdout.isatty()
         self.mailbox = terminal.Mailbox(
             None if as_json else () if self._redraws else terminal.LOGGED
@@ -35,13 +39,24 @@ class Console:
                 ended = monitor.wait(_REDRAW_S if self._redraws else _REFRESH_S)
                 if problems := _hopeless(monitor, persist):
                     raise OSError("\n".join(problems))
-                self._show(monitor, notes())
+                self._show_if_possible(monitor, notes())
                 if ended:
                     break
         if not self._redraws:
             self._show(monitor, [])
         if not self._as_json:
             print("\n".join(terminal.table(monitor.summaries())))
+
+    def _show_if_possible(self, monitor: Monitor, notes: list[str]) -> None:
+        """Output that goes to a full disk is no reason to stop watching."""
+        try:
+            self._show(monitor, notes)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            if not self._has_complained:
+                _logger.warning("cannot write the output: %s; monitoring goes on", error.strerror)
+            self._has_complained = True
 
     def _show(self, monitor: Monitor, notes: list[str]) -> None:
         if self._as_json:

@@ -21,6 +21,7 @@ MEASURE_S = 4.0
 RECHECK_S = 30.0
 _SCALE_S = 1.0
 _RATE_TOLERANCE = 0.03
+_SAME_RATE = 0.01
 _BREAK_S = 1.0
 _BATCH_S = 0.04
 _LONGEST_LINE = 256
@@ -168,6 +169,9 @@ class PrintingBoard:
                 f"the board on {self._port.name} prints {fs:.0f} numbers a second, but "
                 f"{LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ} are needed: change its delay or baud rate"
             )
+        # A board that comes back at much the same rate goes on in the same record.
+        if (before := self._channel.fs) and abs(fs / before - 1) < _SAME_RATE:
+            return before
         return min(max(fs, LOWEST_RATE_HZ), HIGHEST_RATE_HZ)
 
     def _stream(self, values: NDArray[np.float64], fs: float, scale: Scale) -> float:

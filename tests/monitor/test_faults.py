@@ -12,7 +12,7 @@ from monitor_support import calm, eventful, play, sampling, talker, until, watch
 
 from beatwire.device import NO_SIGNAL, Limits, save_model
 from beatwire.device.reference.link import Kind
-from beatwire.host.monitor import Port, Replay, firmware, station
+from beatwire.host.monitor import Port, Replay, firmware, printed, station
 from beatwire.recordings import read_annotations, read_recording, write_recording
 
 BOOT_TEXT = b"ets Jun  8 2016 00:22:57\r\nrst:0x1 (POWERON_RESET),boot:0x13\r\n"
@@ -151,7 +151,11 @@ def test_a_silent_device_is_stale_then_lost_then_found(monkeypatch):
         heard.wait_for_beats()
 
 
-def test_a_printing_board_survives_a_reset_and_noise():
+def test_a_printing_board_survives_a_reset_and_noise(monkeypatch):
+    rates = itertools.count(360, 0.1)  # no two measurements are quite alike
+    monkeypatch.setattr(printed.RateMeter, "rate", lambda meter: next(rates))
+    monkeypatch.setattr(printed, "MEASURE_S", 0.3)
+    monkeypatch.setattr(firmware, "SILENCE_S", 2)
     phase = ["clean"]
 
     def lines():
@@ -164,13 +168,14 @@ def test_a_printing_board_survives_a_reset_and_noise():
                 b"5\xfe\x031\r\n" if phase[0] == "noisy" and count % 97 == 0 else b"%d\r\n" % value
             )
 
-    with talker(lines(), 3600) as (url, _), watching(Port(url, fs=360)) as (_, heard):
+    with talker(lines(), 3600) as (url, _), watching(Port(url)) as (_, heard):
         heard.wait_for_beats()
         phase[0], reset_at = "booting", len(heard)
         heard.wait("link", reset_at, state="lost")
         phase[0] = "noisy"
         heard.wait("event", reset_at, kind="gap")
         heard.wait_for_beats(10, label="N")
+    assert len(heard.of("stream")) == 1
 
 
 def test_bad_devices_do_not_hold_up_a_good_one(tmp_path, caplog):

@@ -17,7 +17,7 @@ from monitor_support import PATIENCE_S, calm, eventful, play, sampling, watching
 
 from beatwire.device import NO_SIGNAL
 from beatwire.host.analyze import analyze_recording
-from beatwire.host.monitor import Port, Replay, recorder
+from beatwire.host.monitor import Port, Replay, recorder, terminal
 from beatwire.host.monitor.channel import LONGEST_GAP_S, Channel
 from beatwire.host.monitor.track import Stream
 from beatwire.recordings import read_annotations, read_recording, simulate, write_recording
@@ -119,6 +119,17 @@ def test_a_full_disk_is_an_alarm_and_monitoring_goes_on(tmp_path, monkeypatch, e
         beats = read_annotations(record, "bw").beats().samples
         assert len(beats) >= 3
         assert (samples[beats] > 500).all()  # the marks lie on R peaks
+
+
+def test_output_to_a_full_disk_does_not_stop_the_monitor(cli, tmp_path, monkeypatch, caplog):
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(terminal, "write_json_lines", full)
+    words = ["--replay", write_recording(eventful(), tmp_path / "sim"), "--speed", 100]
+    assert cli("monitor", *words, "--json", "--no-page", "--record", tmp_path / "out")[0] == 2
+    assert caplog.text.count("monitoring goes on") == 1
+    assert read_recording(records(tmp_path / "out")[0]).seconds == 60
 
 
 def test_a_long_gap_or_another_rate_begins_a_new_record(tmp_path):

@@ -27,7 +27,9 @@ export class Alarms {
 
   /** With one device `chosen`, the others' alarms are set apart, so they are not taken for its own. */
   show(devices, chosen) {
-    const all = devices.flatMap((device) => device.summary.alarms.map((alarm) => ({ device, ...alarm })));
+    const all = devices.flatMap((device) =>
+      device.summary.alarms.map((alarm) => ({ device, ...alarm })),
+    );
     const rank = (alarm) => alarm.acknowledged * RANKS.length + RANKS.indexOf(alarm.priority);
     all.sort((a, b) => rank(a) - rank(b) || b.time.localeCompare(a.time));
     const own = all.filter((alarm) => !chosen || alarm.device === chosen);
@@ -54,7 +56,10 @@ export class Alarms {
     const more = others.length ? `, and ${others.length} more` : "";
     link.className = worst.priority;
     link.href = `#${worst.device.id}`;
-    setText(link, `${MARKS[worst.priority]} Elsewhere: ${worst.device.summary.name} · ${worst.title}${more} ›`);
+    setText(
+      link,
+      `${MARKS[worst.priority]} Elsewhere: ${worst.device.summary.name} · ${worst.title}${more} ›`,
+    );
   }
 
   /** Beep for the worst unacknowledged alarm, or for a monitor that does not answer. */
@@ -75,7 +80,9 @@ export class Alarms {
 
   #fill(row, alarm, named) {
     const { device, priority, active, acknowledged, count } = alarm;
-    const classes = [priority, active && "active", acknowledged && "acknowledged"].filter(Boolean).join(" ");
+    const classes = [priority, active && "active", acknowledged && "acknowledged"]
+      .filter(Boolean)
+      .join(" ");
     if (row.className !== classes) row.className = classes;
     const length = eventLength(alarm);
     const when = [

@@ -6,7 +6,13 @@ import * as words from "./words.js";
 
 const { MARKS, UNKNOWN, setText } = words;
 const $ = (id) => document.getElementById(id);
-const BEAT_NAMES = { N: "normal", S: "supraventr.", V: "ventricular", F: "fusion", Q: "unclassified" };
+const BEAT_NAMES = {
+  N: "normal",
+  S: "supraventr.",
+  V: "ventricular",
+  F: "fusion",
+  Q: "unclassified",
+};
 const PARITY = { equal: "✓ equal", differs: "✗ differs", paused: "paused", off: "off" };
 const NOISY_QUALITY = 50;
 
@@ -32,17 +38,23 @@ export class Bedside {
     setText($("scale"), stream ? words.scaleText(stream, this.#size) : "");
     setText($("rate"), (!stale && summary.heart_rate) || UNKNOWN);
     const quality = stale ? null : summary.quality;
-    const verdict = quality < NOISY_QUALITY ? "noisy" : quality < 80 ? "fair" : "good";
+    const verdict = quality < NOISY_QUALITY ? "noisy" : "good";
     setText($("quality"), quality === null ? UNKNOWN : `${quality} ${verdict}`);
-    document.querySelectorAll(".bars i").forEach((bar, index) => bar.classList.toggle("lit", quality > 20 * index));
-    const counts = Object.entries(BEAT_NAMES).map(([label, name]) => [`${label} ${name}`, summary.beats[label] ?? 0]);
+    document
+      .querySelectorAll(".bars i")
+      .forEach((bar, index) => bar.classList.toggle("lit", quality > 20 * index));
+    const counts = Object.entries(BEAT_NAMES).map(([label, name]) => [
+      `${label} ${name}`,
+      summary.beats[label] ?? 0,
+    ]);
     fillPairs($("counts"), counts);
     this.#showLink(device, online);
     this.#showEvents(device);
   }
 
   draw(device, now, online) {
-    if (this.#paper.fit()) sweep(this.#paper, device, now, !online || device.summary.link.state !== "live", this.#size);
+    if (this.#paper.fit())
+      sweep(this.#paper, device, now, !online || device.summary.link.state !== "live", this.#size);
   }
 
   get #size() {

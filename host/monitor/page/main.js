@@ -17,7 +17,8 @@ const devices = new Map();
 const bedside = new Bedside();
 const overview = new Overview();
 const alarms = new Alarms((device, { id, kind }) => {
-  if (line.readyState === WebSocket.OPEN) line.send(JSON.stringify({ device: device.id, id, kind }));
+  if (line.readyState === WebSocket.OPEN)
+    line.send(JSON.stringify({ device: device.id, id, kind }));
 });
 let line;
 let askedAt = seconds();

@@ -12,7 +12,8 @@ export class Overview {
   #tiles = new Map();
   #turn = 0;
   #watcher = new IntersectionObserver((entries) => {
-    for (const { target, isIntersecting } of entries) this.#tiles.get(target.dataset.id).visible = isIntersecting;
+    for (const { target, isIntersecting } of entries)
+      this.#tiles.get(target.dataset.id).visible = isIntersecting;
   });
 
   show(devices, now, online) {
@@ -22,7 +23,12 @@ export class Overview {
       const { summary } = device;
       const stale = staleness(device, now, online);
       const [alarm, ...others] = summary.alarms;
-      const classes = ["tile", stale && "stale", alarm && `alarmed ${alarm.priority}`, alarm?.acknowledged && "acknowledged"];
+      const classes = [
+        "tile",
+        stale && "stale",
+        alarm && `alarmed ${alarm.priority}`,
+        alarm?.acknowledged && "acknowledged",
+      ];
       const className = classes.filter(Boolean).join(" ");
       if (tile.link.className !== className) tile.link.className = className;
       if (tile.veil.hidden !== !stale) tile.veil.hidden = !stale;
@@ -30,8 +36,15 @@ export class Overview {
       setText(tile.veil.firstChild, stale?.[0] ?? "");
       setText(tile.rate, (!stale && summary.heart_rate) || UNKNOWN);
       const more = others.length ? ` +${others.length}` : "";
-      const calm = stale ? stale[1] || "Waiting for data" : `Quality ${summary.quality ?? UNKNOWN} · V beats ${summary.beats.V ?? 0}`;
-      setText(tile.state, alarm ? `${MARKS[alarm.priority]} ${alarm.title}${alarm.active ? "" : " (over)"}${more}` : calm);
+      const calm = stale
+        ? stale[1] || "Waiting for data"
+        : `Quality ${summary.quality ?? UNKNOWN} · V beats ${summary.beats.V ?? 0}`;
+      setText(
+        tile.state,
+        alarm
+          ? `${MARKS[alarm.priority]} ${alarm.title}${alarm.active ? "" : " (over)"}${more}`
+          : calm,
+      );
     }
   }
 
@@ -51,8 +64,17 @@ export class Overview {
 
   #add(device) {
     const link = fromTemplate("tile");
-    const [name, rate, veil, state] = [".name", ".rate", ".veil", ".state"].map((part) => link.querySelector(part));
-    const tile = { device, link, rate, veil, state, paper: new Paper(link.querySelector("canvas"), 1, true) };
+    const [name, rate, veil, state] = [".name", ".rate", ".veil", ".state"].map((part) =>
+      link.querySelector(part),
+    );
+    const tile = {
+      device,
+      link,
+      rate,
+      veil,
+      state,
+      paper: new Paper(link.querySelector("canvas"), 1, true),
+    };
     link.href = `#${device.id}`;
     link.dataset.id = device.id;
     setText(name, device.summary.name);

@@ -19,7 +19,11 @@ export class Paper {
   /** Match the canvas to its place on the page; false if it has none. */
   fit(width = this.canvas.clientWidth, height = this.canvas.clientHeight) {
     const ratio = window.devicePixelRatio;
-    if (width && height && (width !== this.width || height !== this.height || ratio !== this.ratio)) {
+    if (
+      width &&
+      height &&
+      (width !== this.width || height !== this.height || ratio !== this.ratio)
+    ) {
       Object.assign(this, { width, height, ratio });
       this.canvas.width = this.grid.width = Math.round(width * ratio);
       this.canvas.height = this.grid.height = Math.round(height * ratio);
@@ -55,7 +59,7 @@ export class Paper {
     context.strokeStyle = stale ? STALE_TRACE : TRACE;
     context.lineWidth = this.compact ? 1.3 : 1.7;
     context.lineJoin = "bevel";
-    for (let from = start; hasSignal && from < stop; ) {
+    for (let from = start; hasSignal && from < stop;) {
       const [x, top] = place(from);
       const until = Math.min(stop, from + Math.max(1, Math.ceil((width - x) / step)));
       this.#trace(at, from, until, x, top, step, scale);
@@ -143,7 +147,12 @@ export class Paper {
     const thickness = Math.max(1, Math.floor(this.ratio));
     context.fillStyle = "#030507";
     context.fillRect(0, 0, width, height);
-    const rulings = this.compact ? [[5, "#111c1c"]] : [[1, "#0a1213"], [5, "#1a2e2b"]];
+    const rulings = this.compact
+      ? [[5, "#111c1c"]]
+      : [
+          [1, "#0a1213"],
+          [5, "#1a2e2b"],
+        ];
     for (const [spacing, colour] of rulings) {
       const step = spacing * MM * this.ratio;
       context.fillStyle = colour;

@@ -34,7 +34,10 @@ export function openStrip(device, event, size) {
 
 function show(event, strip, size) {
   const scale = strip ? scaleText(strip, size) : "there was no signal";
-  setText(note, [clock(event.time), eventLength(event), event.detail, scale].filter(Boolean).join(" · "));
+  setText(
+    note,
+    [clock(event.time), eventLength(event), event.detail, scale].filter(Boolean).join(" · "),
+  );
   if (!strip) return;
   canvas.parentElement.hidden = false;
   const rows = Math.ceil((STRIP_S * MM_PER_S * MM - 2) / canvas.parentElement.clientWidth);
@@ -58,13 +61,20 @@ function show(event, strip, size) {
     beats: strip.beats,
     hasSignal: strip.has_signal,
   });
-  for (const [seconds, word, rise] of [[event.start_s, "start", 8], [event.end_s, "end", 22]]) {
+  for (const [seconds, word, rise] of [
+    [event.start_s, "start", 8],
+    [event.end_s, "end", 22],
+  ]) {
     const sample = Math.round(seconds * strip.fs);
     if (seconds === null || sample < strip.first || sample > stop) continue;
     const [x, top] = place(sample);
     const flipped = x > paper.width - 60;
     Object.assign(paper.context, { fillStyle: "#e8eef4", font: "12px system-ui, sans-serif" });
     paper.context.textAlign = flipped ? "right" : "left";
-    paper.context.fillText(flipped ? `${word} ▲` : `▲ ${word}`, x + (flipped ? 5 : -5), top + paper.rowHeight - rise);
+    paper.context.fillText(
+      flipped ? `${word} ▲` : `▲ ${word}`,
+      x + (flipped ? 5 : -5),
+      top + paper.rowHeight - rise,
+    );
   }
 }
