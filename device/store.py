@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from beatwire.device.reference.constants import MODEL_MAGIC
 from beatwire.device.reference.model import Model, ModelError
 
 SHIPPED = ("mlp", "knn")
@@ -24,11 +25,24 @@ def load_model(source: str | os.PathLike[str] = "mlp") -> Model:
         raise ModelError(f"{source}: {error}") from None
 
 
-def save_model(model: Model, path: str | os.PathLike[str]) -> None:
-    """Write a model file, whole or not at all."""
+def check_destination(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that a model cannot take, or where it would replace something else."""
     target = Path(path)
     if target.is_dir():
         raise ModelError(f"{target} is a folder; give the model a file name")
+    if target.is_file():
+        with target.open("rb") as file:
+            if not MODEL_MAGIC.startswith(file.read(len(MODEL_MAGIC))):
+                raise ModelError(f"{target} exists and is not a model; choose another name")
+    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise ModelError(f"cannot write {target}: {folder} is not a folder that may be written to")
+
+
+def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write a model file, whole or not at all."""
+    check_destination(path)
+    target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name}.{os.getpid()}.part")
     try:

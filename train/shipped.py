@@ -1,0 +1,59 @@
+"""The recipe of the shipped models: `make models`. No DS2 record is read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tqdm import tqdm
+
+from beatwire.device import Model, save_model
+from beatwire.device.reference.model import Layer
+from beatwire.device.store import SHIPPED_FOLDER
+from beatwire.train.augment import Wave
+from beatwire.train.beat_set import beat_set
+from beatwire.train.examples import Example, Rows, detector
+from beatwire.train.fit import Kind, fit_classifier, quantise, read_noise, read_patients, with_card
+from beatwire.train.gate import fit_gate
+from beatwire.train.network import Progress, quietly
+
+RECORDINGS = ("mitdb:ds1", "svdb", "qtdb")
+NOISE = ("nstdb/bw", "nstdb/ma")
+SEED = 0
+KINDS: tuple[Kind, ...] = ("mlp", "knn")
+CREDIT = (
+    "PhysioNet: MIT-BIH Arrhythmia (Moody, Mark), Supraventricular Arrhythmia (Greenwald), "
+    "Noise Stress Test (Moody, Muldrow, Mark), QT Database (Laguna et al.; Taddei et al.)"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Groundwork:
+    """What both kinds share: a gate, and the beats that it finds."""
+
+    gate: tuple[Layer, ...]
+    rows: Rows
+
+    @classmethod
+    def of(
+        cls,
+        patients: Sequence[Sequence[Example]],
+        noise: Sequence[Wave],
+        progress: Progress = quietly,
+    ) -> "Groundwork":
+        gate = fit_gate(patients, noise, SEED, progress)
+        return cls(gate, beat_set(patients, detector(gate), noise, SEED, progress))
+
+    def model(self, kind: Kind, progress: Progress = quietly) -> Model:
+        return quantise(fit_classifier(self.rows, kind, SEED, progress), self.gate, self.rows)
+
+
+def main() -> None:
+    patients = read_patients(RECORDINGS, progress=tqdm)
+    groundwork = Groundwork.of(patients, read_noise(NOISE), tqdm)
+    for kind in KINDS:
+        model = with_card(groundwork.model(kind, tqdm), patients, SEED, data=CREDIT)
+        save_model(model, SHIPPED_FOLDER / f"{kind}.bwm")
+        print(f"{kind} {model.hash:08x}: {model.card['scores_on_training_records']}")
+
+
+if __name__ == "__main__":
+    main()
