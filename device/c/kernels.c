@@ -61,51 +61,59 @@ void bw_widen(const int8_t *bytes, int16_t *values, unsigned count) {
     while (count--) values[count] = bytes[count];
 }
 
-static BW_APART void two_rows(const int8_t *first, const int8_t *second, const int16_t *in,
-                              int last, int32_t *sums) {
-    int32_t a = 0, b = 0;
+/* Two rows share each load of the inputs. Their sums come back as the halves of one value, because
+ * a pointer to them would take a register too many. */
+static BW_APART uint64_t two_rows(const int8_t *first, const int8_t *second, const int16_t *in,
+                                  int last) {
+    int32_t low = 0, high = 0;
     do {
-        a += (int32_t)BW_READ(first[last]) * in[last];
-        b += (int32_t)BW_READ(second[last]) * in[last];
+        low += (int32_t)BW_READ(first[last]) * in[last];
+        high += (int32_t)BW_READ(second[last]) * in[last];
     } while (--last >= 0);
-    sums[0] = a;
-    sums[1] = b;
+    return (uint64_t)(uint32_t)high << 32 | (uint32_t)low;
 }
 
 void bw_layer(const uint8_t *layer, const int16_t *in, int16_t *out) {
     const bw_layer_view view = bw_view_layer(layer);
     const int8_t *row = view.weights;
+    uint64_t sums = 0;
     unsigned unit;
-    int32_t sums[2] = {0, 0};
-    for (unit = 0; unit < view.outputs; unit++, row += view.inputs) {
+    for (unit = 0; unit < view.outputs; unit++, row += view.inputs, sums >>= 32) {
         int32_t sum;
         if (unit % 2 == 0) {
             const int8_t *second = unit + 1 < view.outputs ? row + view.inputs : row;
-            two_rows(row, second, in, (int)view.inputs - 1, sums);
+            sums = two_rows(row, second, in, (int)view.inputs - 1);
         }
-        sum = sums[unit % 2] + (int32_t)bw_word(view.biases + 4 * unit);
+        sum = (int32_t)((uint32_t)sums + bw_word(view.biases + 4 * unit));
         out[unit] = (int16_t)bw_clip(sum >> view.shift, view.low, view.high);
     }
 }
 
-static inline int32_t square_apart(const int8_t *stored, const int16_t *negated, unsigned i) {
-    int16_t difference = (int16_t)(BW_READ(stored[i]) + negated[i]);
-    return (int32_t)difference * difference;
+/* What is left of `bound` after the squared distance, or a value below 1 once nothing is. */
+static BW_APART int32_t left_after(const int8_t *stored, const int16_t *negated, const int16_t *end,
+                                   int32_t bound) {
+    int i;
+    do {
+        BW_UNROLL
+        for (i = 0; i < 4; i++) {
+            int32_t difference = BW_READ(stored[i]) + negated[i];
+            bound -= difference * difference;
+        }
+        stored += 4;
+    } while (bound > 0 && (negated += 4) != end);
+    return bound;
 }
 
 const int8_t *bw_find_nearer(const int8_t *from, const int8_t *end, unsigned width,
                              const int16_t *negated, int32_t *bound) {
     for (; from != end; from += width) {
-        int32_t left = *bound;
-        unsigned i = 0;
-        while ((left -= square_apart(from, negated, i) + square_apart(from, negated, i + 1)) > 0) {
-            if ((i += 2) == width) {
-                *bound -= left;
-                return from;
-            }
+        int32_t left = left_after(from, negated, negated + width, *bound);
+        if (left > 0) {
+            *bound -= left;
+            break;
         }
     }
-    return end;
+    return from;
 }
 
 #endif

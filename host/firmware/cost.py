@@ -18,10 +18,12 @@ MOST_SAMPLES_A_CALL = 32
 # The structs of beatwire.h, by the field of `Results` that they fill.
 _POSITION = ("position", "<u4")
 _BEAT = [("label", "u1"), ("scores", "<i2", len(LABELS)), ("features", "i1", FEATURE_COUNT)]
+_EVENT = [("kind", "u1"), ("active", "u1")]
+_VITALS = [("heart_rate", "<u2"), ("quality", "u1")]
 _CALLBACKS = {
-    "beats": ("on_beat", [_POSITION, *_BEAT]),
-    "events": ("on_event", [_POSITION, ("kind", "u1"), ("active", "u1")]),
-    "vitals": ("on_vitals", [_POSITION, ("heart_rate", "<u2"), ("quality", "u1")]),
+    "beats": ("on_beat", np.dtype([_POSITION, *_BEAT], align=True)),
+    "events": ("on_event", np.dtype([_POSITION, *_EVENT], align=True)),
+    "vitals": ("on_vitals", np.dtype([_POSITION, *_VITALS], align=True)),
 }
 
 
@@ -59,8 +61,8 @@ def measure_cost(
     step, model_file = sample_step(recording.fs), model.to_bytes(card=False)
     machine = Machine(build_image(cpu, BOARDS / "meter", model_file), cpu)
     reported = {name: bytearray() for name in _CALLBACKS}
-    for name, (callback, fields) in _CALLBACKS.items():
-        machine.watch(callback, np.dtype(fields, align=True).itemsize, reported[name].extend)
+    for name, (callback, struct) in _CALLBACKS.items():
+        machine.watch(callback, struct.itemsize, reported[name].extend)
 
     if machine.call("start", step):
         raise ValueError("the image refused the model")
@@ -96,8 +98,8 @@ def measure_cost(
 
 
 def _equal(reported: dict[str, bytearray], expected: Results) -> bool:
-    for name, (_, fields) in _CALLBACKS.items():
-        theirs = np.frombuffer(reported[name], np.dtype(fields, align=True))
+    for name, (_, struct) in _CALLBACKS.items():
+        theirs = np.frombuffer(reported[name], struct)
         ours = getattr(expected, name).copy()
         ours["position"] &= POSITION_MASK
         if not all(np.array_equal(theirs[field], ours[field]) for field in ours.dtype.names):

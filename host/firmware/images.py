@@ -49,8 +49,8 @@ def build_image(
     def build(folder: Path) -> None:
         for name, content in c_array(model).items():
             (folder / name).write_bytes(content)
-        inputs = [*own, "model_data.c", *sorted(objects.glob("*.o"))]
-        linking = ["-nostdlib", "-Wl,--gc-sections", f"-L{BARE}", "-T", board / "memory.ld"]
+        inputs = [*own, folder / "model_data.c", *sorted(objects.glob("*.o"))]
+        linking = ["-nostdlib", "-Wl,--gc-sections", f"-L{BARE}", f"-T{board / 'memory.ld'}"]
         output = ["-o", "firmware.elf"]
         run_tool(
             [*command, "-I.", f"-I{BARE}", *linking, *inputs, *flags, "-lgcc", *output], folder

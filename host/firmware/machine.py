@@ -8,6 +8,7 @@ from pathlib import Path
 import unicorn
 from elftools.elf.constants import SH_FLAGS
 from elftools.elf.elffile import ELFFile
+from elftools.elf.sections import SymbolTableSection
 from unicorn import arm_const as arm
 
 _CORES = {"cortex-m0": arm.UC_CPU_ARM_CORTEX_M0, "cortex-m4": arm.UC_CPU_ARM_CORTEX_M4}
@@ -47,7 +48,8 @@ class Machine:
                     self.core.mem_write(section["sh_addr"], section.data())
                     self.flash_bytes += section["sh_size"] * (section["sh_type"] != "SHT_NOBITS")
                     self.static_bytes += section["sh_size"] * (section["sh_addr"] >= _RAM)
-            symbols = [s for table in elf.iter_sections("SHT_SYMTAB") for s in table.iter_symbols()]
+            tables = [s for s in elf.iter_sections() if isinstance(s, SymbolTableSection)]
+            symbols = [symbol for table in tables for symbol in table.iter_symbols()]
         self.addresses: dict[str, int] = {symbol.name: symbol["st_value"] for symbol in symbols}
         self._functions = sorted(
             (s["st_value"] & ~1, s.name) for s in symbols if s["st_info"]["type"] == "STT_FUNC"

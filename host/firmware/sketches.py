@@ -39,7 +39,7 @@ def build_sketch(files: Sequence[Path], model: bytes, flags: Sequence[str] = ())
                 (scratch / path).parent.mkdir(parents=True, exist_ok=True)
                 (scratch / path).write_bytes(content)
             (scratch / "build").mkdir()
-            options = {
+            options: dict[str, list[object]] = {
                 "hardware": [_HARDWARE, _BUILDER],
                 "tools": [_BUILDER],
                 "libraries": [scratch / "libraries"],

@@ -14,7 +14,7 @@ from beatwire.device.reference.link import Kind
 from beatwire.device.reference.model import Prototypes
 from beatwire.export import export_model
 from beatwire.host.firmware.images import BARE, BOARDS
-from beatwire.host.firmware.qemu import TARGETS, build_firmware
+from beatwire.host.firmware.qemu import TARGETS, build_firmware, emulate
 from beatwire.host.firmware.sketches import build_sketch
 from beatwire.host.firmware.tools import PACKAGES
 from beatwire.host.link import (
@@ -32,6 +32,7 @@ from beatwire.host.parity import first_difference, verify, verify_telemetry
 from beatwire.recordings import Recording, read_recording, simulate
 
 BARE_METAL = [target for target, board in TARGETS.items() if board.cpu]
+EXAMPLES = BOARDS / "arduino" / "examples"
 # Generous, as emulators share the processor with other tests.
 TIMEOUT_S = 30
 
@@ -161,12 +162,25 @@ def test_missing_tools_get_one_install_line(cli, monkeypatch, tmp_path, target, 
     assert f"sudo apt-get install {packages}\n" in err
 
 
-@pytest.mark.parametrize(
-    ("name", "flags"), [("AD8232", []), ("AD8232Text", ["-DBEATWIRE_NO_TIMER"])]
-)
-def test_the_arduino_examples_build(name, flags):
-    sketch = BOARDS / "arduino" / "examples" / name / f"{name}.ino"
-    assert build_sketch([sketch], load_model().to_bytes(card=False), flags).stat().st_size
+def assert_a_newcomers_image_verifies(target, image, folder):
+    """Images for real boards boot in QEMU too, where their ADC reads 0."""
+    with emulate([*TARGETS[target].emulator, str(image)], folder) as port:
+        recordings, models = [simulate(8).recording], {"mlp": load_model()}
+        (check,) = verify(recordings, [port], models, timeout_s=TIMEOUT_S).checks
+    assert check.passed, str(check)
+    assert check.device.mode == "telemetry"
+    assert check.device.fs == pytest.approx(360, abs=0.05)
+
+
+def test_the_ad8232_example_verifies(tmp_path):
+    files = [EXAMPLES / "AD8232" / "AD8232.ino", BOARDS / "mega2560" / "multiply.S"]
+    image = build_sketch(files, load_model().to_bytes(card=False))
+    assert_a_newcomers_image_verifies("qemu-avr", image, tmp_path)
+
+
+def test_the_text_example_builds_for_a_board_without_timer_1():
+    sketch, model = EXAMPLES / "AD8232Text" / "AD8232Text.ino", load_model().to_bytes(card=False)
+    assert build_sketch([sketch], model, ["-DBEATWIRE_NO_TIMER"]).stat().st_size
 
 
 def test_the_manuals_lines_build_a_real_microbit_image(tmp_path):
@@ -177,3 +191,4 @@ def test_the_manuals_lines_build_a_real_microbit_image(tmp_path):
     shutil.copytree(BARE.parent, tmp_path / "device" / "boards")
     run_tool("sh", "-ec", lines, cwd=tmp_path, stdin=subprocess.DEVNULL)
     assert (tmp_path / "beatwire.hex").read_text().startswith(":")
+    assert_a_newcomers_image_verifies("qemu-m0", tmp_path / "beatwire.elf", tmp_path)
