@@ -85,9 +85,9 @@ def deploy(
             if silence:
                 raise LinkError(f"{silence}\nNo MicroPython answers there either.") from error
             raise
-        _install(remote, firmware, model, board_source, on_step)
+        at_boot = _install(remote, firmware, model, board_source, on_step)
         on_step("Starting it")
-        _start(port, firmware, link_port, timeout_s)
+        _start(port, at_boot and not firmware.is_process, link_port, timeout_s)
     on_step("Checking it on golden vectors")
     verdict = verify_golden(
         make_golden(model),
@@ -156,7 +156,8 @@ def _install(
     model: Model,
     board_source: str | None,
     on_step: Callable[[str], object],
-) -> None:
+) -> bool:
+    """Says whether main.py now starts what was installed."""
     on_step(f"Found MicroPython {firmware.version} on {remote.port}: {firmware.machine}")
     if firmware.architecture is None:
         raise ValueError(
@@ -175,7 +176,8 @@ def _install(
         package["board.mpy"] = compile_module(source, "board", *target)
     package["model.bwm"] = model.to_bytes(card=False)
     files = {f"beatwire/{name}": data for name, data in package.items()}
-    files |= _main_files(remote, on_step)
+    main_files = _main_files(remote, on_step)
+    files |= main_files or {}
 
     size = sum(map(len, files.values()))
     on_step(f"Installing the runtime for {target[0]} and the {model.kind} model: {size:,} bytes")
@@ -189,6 +191,7 @@ def _install(
         aside = {f"beatwire/{name}": f"beatwire/{_free_name(name, present)}" for name in sources}
         remote.rename(aside)
         on_step(f"Renamed what would hide it to {', '.join(aside.values())}")
+    return main_files is not None
 
 
 def _keeps_board(remote: Remote, package: dict[str, bytes]) -> bool:
@@ -205,15 +208,18 @@ def _usual_board(firmware: Firmware) -> str:
     return "esp32" if firmware.machine.endswith("with ESP32") else "console"
 
 
-def _main_files(remote: Remote, on_step: Callable[[str], object]) -> dict[str, bytes]:
-    """What to write so that beatwire starts at boot, with nothing of the user's lost."""
+def _main_files(remote: Remote, on_step: Callable[[str], object]) -> dict[str, bytes] | None:
+    """What to write so that beatwire starts at boot; None if the user has seen to that."""
     names = remote.list("")
     start = _START + b"  # delete this line to boot without beatwire\n"
     if "main.py" not in names:
         return {"main.py": start}
     theirs = remote.read("main.py")
-    if _IMPORTS_BEATWIRE.search(theirs):
+    if theirs.startswith(_START):
         return {}
+    if _IMPORTS_BEATWIRE.search(theirs):
+        on_step("Your main.py uses beatwire itself, so it stays as it is and runs at the next boot")
+        return None
     copy = _free_name("main.py", names)
     on_step(f"Your main.py gains a first line that starts beatwire instead; {copy} is as it was")
     return {copy: theirs, "main.py": start + theirs}
@@ -224,14 +230,11 @@ def _free_name(name: str, taken: Sequence[str]) -> str:
     return next(copy for copy in copies if copy not in taken)
 
 
-def _start(port: str, firmware: Firmware, link_port: str | None, timeout_s: float) -> None:
-    """Boots the board and only listens: until the link is up, a frame could pass for Ctrl-C."""
+def _start(port: str, reboot: bool, link_port: str | None, timeout_s: float) -> None:
+    """Starts the runtime from the REPL, and listens for its greeting or its last words."""
     with open_port(port) as line:
-        if firmware.is_process:
-            forget = b"import sys; sys.modules.clear(); globals().clear(); "
-            write_all(line, forget + _START + b"\r")
-        else:
-            write_all(line, _CTRL_D)
+        forget = b"import sys; sys.modules.clear(); globals().clear(); "
+        write_all(line, _CTRL_D if reboot else forget + _START + b"\r")
         heard, deframer = b"", Deframer()
         deadline = time.monotonic() + (0 if link_port else timeout_s)
         while (left := deadline - time.monotonic()) > 0:

@@ -28,7 +28,8 @@ _MARK = "beatwire:"
 _DESCRIBE = f"""
 import os, sys
 if sys.platform not in {_PROCESSES}:
-    os.chdir('/flash' if 'flash' in os.listdir('/') and sys.platform not in ('rp2', 'esp32') else '/')
+    mounted = sys.platform not in ('rp2', 'esp32') and 'flash' in os.listdir('/')
+    os.chdir('/flash' if mounted else '/')
 i = sys.implementation
 return sys.platform, getattr(i, '_machine', ''), tuple(i.version), getattr(i, '_mpy', 0)
 """

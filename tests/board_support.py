@@ -6,14 +6,11 @@ with blank_board(tmp_path / "flash") as board:
 """
 
 import os
-import select
 import subprocess
 import sys
 import threading
 import tty
 from contextlib import contextmanager
-
-from beatwire.device.reference.link import Deframer, Greeting, Kind
 
 MICROPYTHON = [sys.executable, "-P", "-m", "micropython_unix"]
 
@@ -58,17 +55,6 @@ class BlankBoard:
         with self._lock:
             self._process.kill()
             self._lock.wait(10)
-
-    def await_greeting(self):
-        """Waits for beatwire to come up; a frame sent sooner could pass for Ctrl-C."""
-        deframer = Deframer()
-        while select.select([self._host_end], [], [], 30)[0]:
-            frames = deframer.feed(os.read(self._host_end, 256))
-            if any(
-                f.kind == Kind.GREETING and not Greeting.from_bytes(f.body).hello for f in frames
-            ):
-                return
-        raise TimeoutError("beatwire did not start")
 
     def close(self):
         with self._lock:

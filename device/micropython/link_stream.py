@@ -91,7 +91,9 @@ class Stream:
 
         rate = board.rate_millihertz
         if _LOWEST_RATE_HZ * 1000 <= rate <= _HIGHEST_RATE_HZ * 1000:
-            self.adc_step = (_TICK_HZ * 32768 * 1000 + rate // 2) // rate
+            # In two steps: the quotient of a long int can stay one, and allocate at every use.
+            tens, rest = divmod(_TICK_HZ * 32768 * 100, rate)
+            self.adc_step = 10 * tens + (10 * rest + rate // 2) // rate
         self.greeting = bytearray(_NAME_AT) + board.name.encode()[:_LINK_NAME_BYTES]
         versions = (_LINK_VERSION, _LINK_RUNTIME_MICROPYTHON, _PIPELINE_VERSION, _FEATURE_COUNT)
         struct.pack_into("<BBHB", self.greeting, _LINK_HEADER_BYTES, *versions)

@@ -33,6 +33,7 @@ _SHORTEST_RETRY_S = 0.05
 # Longer than a boot loader waits for bytes, so that retries do not keep it from leaving.
 _LONGEST_RETRY_S = 1.5
 _HEARD_BYTES = 4096
+_REPL_KEYS = frozenset(b"\1\3\4\5\r\n")
 
 Request = tuple[Kind, bytes]
 
@@ -67,7 +68,7 @@ class Session:
 
     def greet(self) -> Greeting:
         """Ask the device about itself. This also recovers from a reset, and disturbs no stream."""
-        self._hello = self._number = random.SystemRandom().randint(1, NUMBER_MASK)
+        self._hello = self._number = _hello_number()
         hello = b"\0" + Frame(Kind.HELLO, 0, self._hello).encode()
         self._heard = b""
         deadline = time.monotonic() + self.timeout_s
@@ -226,6 +227,14 @@ class _Flight:
         for _ in range(count):
             self._room += len(self.frames.popleft()[1])
         return True
+
+
+def _hello_number() -> int:
+    """A fresh number whose frame cannot interrupt, reset or command a booting MicroPython."""
+    while True:
+        number = random.SystemRandom().randint(1, NUMBER_MASK)
+        if not _REPL_KEYS.intersection(Frame(Kind.HELLO, 0, number).encode()):
+            return number
 
 
 def _greetings(frames: list[Frame]) -> Iterator[Greeting]:

@@ -8,10 +8,12 @@ import pytest
 from board_support import blank_board
 from link_support import NEEDS_MICROPYTHON, device, each_runtime, line, shipped
 
+from beatwire.device.reference.link import Frame, Kind
 from beatwire.host import deploy as deploying
 from beatwire.host import mpremote
 from beatwire.host.link import LinkError, connect
 from beatwire.host.link.builds import DEVICE_FOLDER
+from beatwire.host.link.session import _hello_number
 
 pytestmark = NEEDS_MICROPYTHON
 
@@ -45,7 +47,6 @@ def test_a_blank_board_gets_the_runtime_and_then_only_models(tmp_path, cli):
         assert board.boots == 1
 
         board.power_cycle()
-        board.await_greeting()
         assert running_model(board.port) == shipped("knn").hash
         command = [sys.executable, "-P", "-m", "mpremote", "connect", board.port, "resume", "ls"]
         assert b"main.py" in subprocess.check_output(command, timeout=60)
@@ -78,9 +79,12 @@ def test_the_users_files_and_set_up_are_kept(tmp_path, cli, monkeypatch):
             assert session.greeting.name == "mine"
 
 
-def test_a_set_up_that_fails_is_quoted(tmp_path, cli):
+def test_a_main_that_uses_beatwire_stays_and_a_set_up_that_fails_is_quoted(tmp_path, cli):
     with blank_board(tmp_path / "flash") as board:
-        status, _, err = cli("deploy", "--port", board.port, "--board", "pico")
+        (board.flash / "main.py").write_text("from beatwire.pipeline import Pipeline")
+        status, out, err = cli("deploy", "--port", board.port, "--board", "pico")
+    assert (board.flash / "main.py").read_text() == "from beatwire.pipeline import Pipeline"
+    assert "stays as it is" in out
     assert status == 2
     assert "did not start" in err
     assert "ImportError" in err
@@ -89,10 +93,15 @@ def test_a_set_up_that_fails_is_quoted(tmp_path, cli):
 def test_a_damaged_copy_replaces_nothing(tmp_path):
     with blank_board(tmp_path / "flash") as board:
         (board.flash / "b").write_bytes(b"old")
-        with line(board.port, lambda data: data.replace(b"QQ", b"QR")) as port:
-            with pytest.raises(LinkError, match="damaged on the line"):
-                mpremote.Remote(port, 30).write({"a": b"good", "b": b"Q" * 200})
+        faulty = line(board.port, lambda data: data.replace(b"QQ", b"QR"))
+        with faulty as port, pytest.raises(LinkError, match="damaged on the line"):
+            mpremote.Remote(port, 30).write({"a": b"good", "b": b"Q" * 200})
         assert contents(board.flash) == {"b": b"old"}
+
+
+def test_no_hello_can_interrupt_or_reset_a_booting_board():
+    hellos = b"".join(Frame(Kind.HELLO, 0, _hello_number()).encode() for _ in range(500))
+    assert not {3, 4} & set(hellos)
 
 
 @each_runtime
