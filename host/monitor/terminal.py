@@ -13,6 +13,7 @@ from beatwire.host.monitor.station import printable
 
 MOST_WAITING = 100_000
 LOGGED = ("alarm", "link", "record", "parity")
+_NAME_COLUMNS = 16  # so that a row fits in 80
 _MARKS = dict(zip(PRIORITIES, ("!!!", "!!", "!"), strict=True))
 _HOME, _CLEAR_LINE, _CLEAR_REST = "\x1b[H", "\x1b[K", "\x1b[J"
 ENTER_SCREEN, LEAVE_SCREEN = "\x1b[?1049h", "\x1b[?1049l"
@@ -80,11 +81,12 @@ def _alarm_text(alarm: Message) -> str:
 
 def table(summaries: Mapping[str, Message]) -> list[str]:
     """A line for each device, with its alarms and what is wrong on lines beneath it."""
-    width = max(len("device"), *(len(summary["name"]) for summary in summaries.values()))
+    longest = max(len("device"), *(len(summary["name"]) for summary in summaries.values()))
+    width = min(longest, _NAME_COLUMNS)
 
-    def row(*cells: object) -> str:
-        return "{:<{}}  {:<10} {:>4} {:>8} {:>8} {:>6} {:>6} {:>9}  {}".format(
-            cells[0], width, *cells[1:]
+    def row(name: str, *cells: object) -> str:
+        return "{:<{}}  {:<10} {:>3} {:>7} {:>7} {:>5} {:>5} {:>9}  {}".format(
+            name if len(name) <= width else f"...{name[3 - width :]}", width, *cells
         )
 
     lines = [row("device", "link", "bpm", "quality", "beats", "S", "V", "missing", "parity")]

@@ -79,9 +79,11 @@ def test_a_slow_reader_is_told_what_it_missed_and_keeps_the_alarms(monkeypatch):
     assert taken[-1]["count"] == 2
 
 
-def test_names_cannot_control_the_terminal():
-    monitor, _ = play(Replay(eventful("\x1b]0;x\x07\n"), math.inf), seconds=1)
-    assert all(text.isprintable() for text in terminal.table(monitor.summaries()))
+def test_names_can_neither_control_nor_overflow_the_terminal():
+    monitor, _ = play(Replay(eventful("long" * 30 + "\x1b]0;x\x07\n"), math.inf), seconds=1)
+    assert all(
+        text.isprintable() and len(text) < 80 for text in terminal.table(monitor.summaries())
+    )
 
 
 def test_the_live_table_shows_an_alarm_until_enter_is_pressed(tmp_path):
