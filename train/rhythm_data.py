@@ -134,9 +134,9 @@ def noisy_cases(model: Model, rng: np.random.Generator) -> Iterator[Case]:
             yield Case("noisy", path.name, stream, rhythms + _spoiled(reference, stream))
 
 
-def simulated_cases(model: Model, rng: np.random.Generator) -> Iterator[Case]:
+def simulated_cases(model: Model, rng: np.random.Generator, count: int = 40) -> Iterator[Case]:
     """Rates and rhythms that the databases lack, atrial flutter above all."""
-    for index in range(40):
+    for index in range(count):
         scenes = []
         for slot, kind in enumerate(rng.permutation(list(_SCENES)).tolist()):
             rates = _SCENES[kind]

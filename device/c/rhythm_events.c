@@ -65,8 +65,7 @@ static void follow_rate(bw_rhythm *r) {
     for (kind = BW_EVENT_BRADYCARDIA; kind <= BW_EVENT_TACHYCARDIA; kind++) {
         int32_t limit = r->limits[kind],
                 excess = kind ? r->heart_rate - limit : limit - r->heart_rate;
-        /* To end, the rate has to clear the limit by about 3%. */
-        if (r->open >> kind & 1) excess += (limit >> 5) + 1;
+        if (r->open >> kind & 1) excess += BW_RATE_MARGIN;
         bw_events_weigh(r, kind, excess > 0 ? interval : -interval, beats[(r->intervals + 1) >> 1]);
     }
 }
@@ -138,7 +137,9 @@ void bw_events_queue(bw_rhythm *r, bw_beat *beat) {
     if (inside & BW_HOLDING) {
         beat->label = BW_LABEL_Q;
     } else if (r->queued < BW_QUEUE_SIZE) {
-        r->queue[r->queued++] = (uint16_t)(2 * age + (beat->label == BW_LABEL_V));
+        /* The classifier gets used to the shape of a long VT, and then calls its beats S. */
+        unsigned ventricular = 1u << BW_LABEL_V | (r->open >> BW_EVENT_VT & 1u) << BW_LABEL_S;
+        r->queue[r->queued++] = (uint16_t)(2 * (unsigned)age + (ventricular >> beat->label & 1));
     }
 }
 

@@ -3,25 +3,27 @@
 
 /* A quiet frame that drifts is an amplifier coming out of saturation. */
 static int is_recovering(const bw_rhythm *r, const int16_t *signal) {
-    int32_t drift = bw_abs((int32_t)signal[BW_SIGNAL_RING - 1] - signal[0]);
+    int32_t drift = bw_abs((int32_t)signal[BW_DRIFT_TO] - signal[BW_DRIFT_FROM]);
     return drift > r->level >> BW_DRIFT_BITS && !(r->open & BW_KIND(ASYSTOLE));
 }
 
 /* Weighs the frame's evidence for VF and for noise, and returns the latter. */
 static int32_t judge(bw_rhythm *r, const bw_filter *filter, int32_t top, int quiet) {
     int32_t vf = 0, noise = BW_BROKEN_SCORE;
-    int pace = r->judged;
-    r->judged = 0;
+    int pace = r->was_active;
+    r->was_active = 0;
     if (r->off_blocks < BW_BROKEN_BLOCKS || (!r->level && r->arrived)) {
         vf = -BW_TOP_SCORE;
         noise = -BW_SILENT_SCORE;
         if (top >= r->level >> BW_FLAT_BITS) {
             bw_cues_frame(r, filter, top, pace);
-            r->judged = 1;
             vf = bw_cues_score(r, BW_JUDGE_VF);
-            if (r->arrived || !quiet) noise = bw_cues_score(r, BW_JUDGE_UNREADABLE);
+            if (!quiet) {
+                r->was_active = 1;
+                noise = bw_cues_score(r, BW_JUDGE_UNREADABLE);
+            }
         }
-        if (r->idle == BW_IDLE_FRAMES || (quiet && is_recovering(r, filter->signal))) {
+        if (r->idle >> (BW_IDLE_FRAMES - 1) || (quiet && is_recovering(r, filter->signal))) {
             noise = BW_TOP_SCORE;
         }
     }
@@ -45,15 +47,14 @@ static void learn_level(bw_rhythm *r, int32_t top, int32_t value) {
     }
 }
 
-static void end_frame(bw_rhythm *r, const bw_filter *filter) {
-    const int32_t *envelope = filter->envelope;
+static BW_APART void end_frame(bw_rhythm *r, const bw_filter *filter) {
+    const int32_t *envelope = filter->envelope + BW_TOP_FROM;
     int32_t top = 0, noise;
     int quiet;
     do top = bw_max(top, *envelope);
-    while ((envelope += 4) != filter->envelope + BW_ENVELOPE_RING);
+    while ((envelope += 4) != filter->envelope + BW_TOP_TO);
     quiet = top < r->level >> BW_QUIET_BITS;
-    if (quiet || r->arrived || r->off_blocks) r->idle = 0;
-    else r->idle = (uint8_t)bw_min(r->idle + 1, BW_IDLE_FRAMES);
+    r->idle = (uint8_t)(r->arrived | r->off_blocks | quiet ? 0 : r->idle << 1 | 1);
     noise = judge(r, filter, top, quiet);
     r->quality = (uint8_t)(50 - (25 * noise >> 6));
 
@@ -88,7 +89,7 @@ void bw_frames_block(bw_rhythm *r, const bw_filter *filter, unsigned at) {
     }
     if (evidence > 0) {
         r->off_blocks++;
-        r->ages[BW_AGE_DOUBT] = age - BW_BLOCK_LENGTH;
+        r->ages[BW_AGE_DOUBT] = age;
     }
     bw_events_weigh(r, BW_EVENT_LEAD_OFF, evidence, age);
     if (age == BW_BLOCK_LENGTH) end_frame(r, filter);

@@ -7,11 +7,13 @@
 #include "tables.h"
 
 typedef struct {
-    uint8_t queued, arrived, off_blocks, idle, judged, quality;
-    uint8_t intervals; /* how many the next beat's heart rate spans */
-    uint8_t after_ventricular;
-    uint16_t open;        /* a bit for each kind */
+    uint8_t arrived, off_blocks; /* in this frame: whether a beat came, and the blocks lost */
+    uint8_t idle;                /* a bit for each active frame in a row without a beat */
+    uint8_t was_active;          /* the last frame was neither quiet nor broken */
+    uint8_t queued, quality, after_ventricular;
+    uint16_t intervals;   /* how many the next beat's heart rate spans */
     uint16_t ventricular; /* a bit for each recent beat, the newest lowest */
+    uint16_t open;        /* a bit for each kind */
     uint16_t heart_rate;
     uint16_t limits[BW_LIMIT_COUNT]; /* with times in positions */
     int16_t log_top;

@@ -133,11 +133,14 @@
 #define BW_VITALS_BLOCKS 8
 #define BW_QUEUE_SIZE 12
 #define BW_RATE_INTERVALS 6
+#define BW_RATE_MARGIN 3
 #define BW_LATEST_REPORT 1500
 #define BW_QUIET_BITS 3
 #define BW_FLAT_BITS 4
 #define BW_HEIGHT_BITS 5
 #define BW_DRIFT_BITS 6
+#define BW_DRIFT_FROM 56
+#define BW_DRIFT_TO 192
 #define BW_BROKEN_BLOCKS 4
 #define BW_IDLE_FRAMES 3
 #define BW_WEIGHT_BITS 9
@@ -147,6 +150,8 @@
 #define BW_SILENT_SCORE 12
 #define BW_FRAME_SLOPES 51
 #define BW_LONGEST_HALF_WAVE 12
+#define BW_TOP_FROM 8
+#define BW_TOP_TO 108
 #define BW_RATIO_CUE_COUNT 4
 #define BW_WAVE_CUE_COUNT 9
 #define BW_BEAT_FEATURE_COUNT 8
@@ -336,10 +341,11 @@
 #define BW_BEAT_FEATURES { \
     43, 16, 26, 49, 51, 46, 59, 23}
 #define BW_THRESHOLDS { \
-    0, 0, 0, 0, 0, 0, 1, 1, 1, 6, 1, 6, 0, 0, 0, 3, 20, 120, 128, 128, 240, 128, 48, 48, 16, 16}
+    0, 0, 0, 0, 0, 0, 1, 1, 1, 6, 1, 6, 0, 0, 0, 3, 20, 120, 128, 96, 240, 128, 48, 48, 16, 16}
 #define BW_JUDGES { \
-    -30, -30, 56, -3, -24, 1, 17, -5, -13, 7, 19, 0, 0, 0, 0, 0, 0, 0, -27, -9, -31, 19, 15, 51, \
-    -9, -2, -1, 12, 24, 0, 0, 0, 0, 0, 0, 0, -16, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, -30, 15, -17, \
-    -12, -10, -37, 20, -10, -14, -28, -3, 12, -32, 27, -60, 19, -4, -19, -19, 0, 0, 0, 0, 0, -7}
+    -30, -32, 59, -4, -23, -1, 18, -6, -15, 9, 18, 0, 0, 0, 0, 0, 0, 0, -23, -8, -29, 19, 18, \
+    46, -9, -3, -5, 11, 25, 0, 0, 0, 0, 0, 0, 0, -17, 0, 0, 0, 0, 0, 10, 0, 0, 0, 2, -29, 15, \
+    -16, -10, -11, -39, 19, -14, -14, -27, -3, 16, -29, 25, -60, 23, -6, -15, -19, 0, 0, 0, 0, \
+    0, -7}
 
 #endif

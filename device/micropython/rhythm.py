@@ -22,6 +22,8 @@ _QUIET_BITS = const(3)
 _FLAT_BITS = const(4)
 _HEIGHT_BITS = const(5)
 _DRIFT_BITS = const(6)
+_DRIFT_FROM = const(56)
+_DRIFT_TO = const(192)
 _SILENT_SCORE = const(12)
 _BROKEN_BLOCKS = const(4)
 _BROKEN_SCORE = const(24)
@@ -30,9 +32,11 @@ _IDLE_MISMATCH = const(512)
 _MISMATCH_PACE = const(2)
 _TOP_SCORE = const(127)
 _DECISIVE = const(127)
+_LABEL_S = const(1)
 _LABEL_V = const(2)
 _LABEL_Q = const(4)
 _EVENT_ASYSTOLE = const(3)
+_EVENT_VT = const(7)
 _EVENT_VF = const(8)
 _EVENT_AF = const(9)
 _EVENT_FLUTTER = const(10)
@@ -111,6 +115,9 @@ class Rhythm:
         if inside & _HOLDING:
             record[_LABEL_AT] = _LABEL_Q
         elif self.count < _QUEUE_SIZE:
+            # The classifier gets used to the shape of a long VT, and then calls its beats S.
+            if record[_LABEL_AT] == _LABEL_S:
+                ventricular = episodes.open >> _EVENT_VT & 1
             self.queue[self.count] = 2 * age + ventricular
             self.count += 1
         episodes.sink.beat(record)
@@ -129,7 +136,7 @@ class Rhythm:
             evidence = 1
         if evidence > 0:
             self.missing += 1
-            episodes.ages[_AGE_DOUBT] = age - _BLOCK_LENGTH
+            episodes.ages[_AGE_DOUBT] = age
         episodes.weigh(_EVENT_LEAD_OFF, evidence, age)
         if age == _BLOCK_LENGTH:
             self._end_frame(envelope_top(self.filter.envelope))
@@ -167,14 +174,15 @@ class Rhythm:
         else:
             if top >= self.level >> _FLAT_BITS:
                 add_frame(cues, self.filter, top, pace)
-                self.pace = 1
                 if self.idle:
                     move(cues, _RHYTHM_CUE_OWN_MISMATCH, _IDLE_MISMATCH, _MISMATCH_PACE)
                 vf = score(cues, _JUDGE_VF)
-                if self.arrived or not quiet:
+                if not quiet:
+                    self.pace = 1
                     noise = score(cues, _JUDGE_UNREADABLE)
             # A quiet frame that drifts is an amplifier coming out of saturation.
-            drifts = abs(self.filter.signal[-1] - self.filter.signal[0]) > self.level >> _DRIFT_BITS
+            signal = self.filter.signal
+            drifts = abs(signal[_DRIFT_TO] - signal[_DRIFT_FROM]) > self.level >> _DRIFT_BITS
             recovering = quiet and drifts and not episodes.open >> _EVENT_ASYSTOLE & 1
             if recovering or self.idle == _IDLE_FRAMES:
                 noise = _TOP_SCORE

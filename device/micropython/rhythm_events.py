@@ -9,6 +9,7 @@ from .fixed import fill, set_position
 _POSITION_HZ = const(600)
 _REFRACTORY = const(120)
 _RATE_INTERVALS = const(6)
+_RATE_MARGIN = const(3)
 _DECISIVE = const(127)
 _EVENT_PAUSE = const(2)
 _EVENT_ASYSTOLE = const(3)
@@ -34,7 +35,7 @@ _LIMIT_VT_BEATS = const(5)
 _LIMIT_VT_BPM = const(6)
 _LIMIT_COUNT = const(7)
 _THRESHOLDS = (
-    b"\x00\x00\x00\x00\x00\x00\x01\x01\x01\x06\x01\x06\x00\x00\x00\x03\x14\x78\x80\x80\xf0\x80\x30"
+    b"\x00\x00\x00\x00\x00\x00\x01\x01\x01\x06\x01\x06\x00\x00\x00\x03\x14\x78\x80\x60\xf0\x80\x30"
     b"\x30\x10\x10"
 )
 
@@ -140,8 +141,7 @@ class Episodes:
             limit = self.limits[kind]
             excess = self.rate - limit if kind else limit - self.rate
             if self.open >> kind & 1:
-                # To end, the rate has to clear the limit by about 3%.
-                excess += (limit >> 5) + 1
+                excess += _RATE_MARGIN
             self.weigh(kind, interval if excess > 0 else -interval, middle)
 
     def _pattern(self, kind: int, period: int) -> None:

@@ -18,6 +18,8 @@ from beatwire.device.reference.rhythm_constants import (
     BROKEN_SCORE,
     DECISIVE,
     DRIFT_BITS,
+    DRIFT_FROM,
+    DRIFT_TO,
     FLAT_BITS,
     FRAME_BLOCKS,
     FRAME_LENGTH,
@@ -38,7 +40,7 @@ from beatwire.device.reference.rhythm_weights import JUDGES
 Records = NDArray[np.void]
 Integers = NDArray[np.integer]
 
-_V, _Q = LABELS.index("V"), LABELS.index("Q")
+_S, _V, _Q = map(LABELS.index, "SVQ")
 
 
 class Follower:
@@ -59,6 +61,7 @@ class Follower:
         self._cues = Cues()
         self._queue: list[tuple[int, bool]] = []
         self._arrived = False
+        self._last_active: int | None = None
         # The envelope's top and the signal's value where there were beats; 0 until there are.
         self._level = self._baseline = 0
         self._off_blocks = self._idle = self._quality = 0
@@ -101,6 +104,8 @@ class Follower:
         if self._episodes.holds(position):
             beat["label"] = _Q
         elif len(self._queue) < QUEUE_SIZE:
+            # The classifier gets used to the shape of a long VT, and then calls its beats S.
+            ventricular |= "vt" in self._episodes.open and bool(beat["label"] == _S)
             self._queue.append((position, ventricular))
 
     def _check_leads(self, is_gap: bool, is_still: bool, value: int, now: int) -> None:
@@ -108,7 +113,7 @@ class Follower:
         at_rail = is_still and abs(value - self._baseline) >= self._level >> HEIGHT_BITS
         if is_gap or at_rail:
             self._off_blocks += 1
-            self._episodes.doubt = now
+            self._episodes.doubt = now - BLOCK_LENGTH
         self._episodes.weigh("lead_off", 2 if is_gap else 1 if at_rail else -2, now - BLOCK_LENGTH)
 
     def _end_frame(self, frame: int, now: int) -> None:
@@ -149,14 +154,15 @@ class Follower:
             return 0, BROKEN_SCORE
         vf, noise = -TOP_SCORE, -SILENT_SCORE
         if frames.tops[frame] >= self._level >> FLAT_BITS:
-            fresh = frame - 1 not in self.judged
+            fresh = self._last_active != frame - 1
             self._cues.add_frame(frames.cues[frame], frames.log_tops[frame], fresh, self._idle > 0)
             cues = self.judged[frame] = self._cues.values.copy()
             vf = self._judges["vf"].score(cues)
-            if self._arrived or not quiet:
+            if not quiet:
+                self._last_active = frame
                 noise = self._judges["unreadable"].score(cues)
         wave = self._signal[frame * SIGNAL_RING :][:SIGNAL_RING]
-        drifts = abs(int(wave[-1]) - int(wave[0])) > self._level >> DRIFT_BITS
+        drifts = abs(int(wave[DRIFT_TO]) - int(wave[DRIFT_FROM])) > self._level >> DRIFT_BITS
         recovering = quiet and drifts and "asystole" not in self._episodes.open
         return vf, TOP_SCORE if recovering or self._idle == IDLE_FRAMES else noise
 

@@ -11,6 +11,8 @@ VITALS_BLOCKS = 8
 QUEUE_SIZE = 12
 # The heart rate spans this many intervals, which evens out bigeminy and trigeminy.
 RATE_INTERVALS = 6
+# To end its alarm, the rate has to clear a limit by this many beats a minute.
+RATE_MARGIN = 3
 LATEST_REPORT = POSITION_HZ * 5 // 2
 
 # A frame is quiet, or flat, when its envelope stays this many octaves below the beats'.
@@ -20,6 +22,8 @@ FLAT_BITS = 4
 HEIGHT_BITS = 5
 # A quiet frame that drifts by half of that is an amplifier coming out of saturation.
 DRIFT_BITS = HEIGHT_BITS + 1
+# The drift is taken between these ticks, clear of the waves of beats outside the frame.
+DRIFT_FROM, DRIFT_TO = 56, 192
 # A frame that lacks this many blocks is not judged.
 BROKEN_BLOCKS = 4
 # So many active frames without a beat are noise, whatever they look like.
@@ -50,6 +54,8 @@ RULE_THRESHOLDS = {
 # The slopes are those over four ticks; the frame's last ones serve only to look ahead.
 FRAME_SLOPES = 51
 LONGEST_HALF_WAVE = 12
+# The envelope values that span those slopes. A beat outside them must not make a frame look active.
+TOP_FROM, TOP_TO = 8, 108
 # Logarithms of sums over the frame, each against the sum of its slopes; then counts.
 RATIO_CUES = ("short_slope", "long_slope", "wander", "leak")
 COUNT_CUES = ("turns", "flutter_waves", "stillness", "envelope_calm")
@@ -81,7 +87,7 @@ IDLE_MISMATCH = 512
 # The kinds that a judge judges.
 JUDGED_KINDS = ("vf", "unreadable", "af", "flutter")
 
-# Devices keep times as ages, in one array: of the last beat reported, the end of the last doubtful
+# Devices keep times as ages, in one array: of the last beat reported, the last doubtful
 # signal, the start of the last quiet frame, the recent beats (newest first), and for each kind
 # where its sum left 0 and its last start or end.
 AGE_REPORTED, AGE_DOUBT, AGE_QUIET, AGE_BEATS = range(4)

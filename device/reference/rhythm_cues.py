@@ -23,6 +23,8 @@ from beatwire.device.reference.rhythm_constants import (
     MISMATCH_PACE,
     RATIO_CUES,
     RHYTHM_CUES,
+    TOP_FROM,
+    TOP_TO,
     WAVE_CUE_COUNT,
 )
 
@@ -59,7 +61,7 @@ def measure_frames(signal: NDArray[np.integer], envelope: NDArray[np.integer]) -
     count = len(signal) // SIGNAL_RING
     wave = signal[: count * SIGNAL_RING].astype(np.int64).reshape(count, SIGNAL_RING)
     band = envelope[: count * ENVELOPE_RING].astype(np.int64).reshape(count, ENVELOPE_RING)[:, ::4]
-    top = band.max(axis=1)
+    top = band[:, TOP_FROM // 4 : TOP_TO // 4].max(axis=1)
     at = 4 * np.arange(FRAME_SLOPES)
 
     def rise(ticks: int) -> Integers:
@@ -106,7 +108,7 @@ class Cues:
         self.values[index] = follow(self.values[index], value, pace)
 
     def add_frame(self, cues: list[int], log_top: int, fresh: bool, idle: bool) -> None:
-        """A `fresh` frame follows one that was not judged, and starts the means again."""
+        """A `fresh` frame follows a quiet or broken one, and starts the means again."""
         change = 0 if fresh else 64 * min(abs(log_top - self._log_top) >> 4, LARGEST_TOP_CHANGE)
         self._log_top = log_top
         for index, value in enumerate([*cues, change]):

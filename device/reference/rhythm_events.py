@@ -5,7 +5,12 @@ from collections.abc import Mapping
 from beatwire.device.reference.constants import EVENT_KINDS, POSITION_HZ
 from beatwire.device.reference.fixed import within
 from beatwire.device.reference.limits import Limits
-from beatwire.device.reference.rhythm_constants import DECISIVE, RATE_INTERVALS, RULE_THRESHOLDS
+from beatwire.device.reference.rhythm_constants import (
+    DECISIVE,
+    RATE_INTERVALS,
+    RATE_MARGIN,
+    RULE_THRESHOLDS,
+)
 from beatwire.device.reference.rhythm_judges import Judge
 
 # While one of these lasts, beats are labelled Q and raise nothing.
@@ -31,7 +36,7 @@ class Episodes:
         self.heart_rate = 0
         # The recent beats, newest first; after an interruption they all stand at it.
         self.beats = [0] * (RATE_INTERVALS + 1)
-        # The last beat reported, the end of the last doubtful signal, and the last quiet frame.
+        # The last beat reported, the last doubtful signal, and the last quiet frame.
         self.reported = self.doubt = self.quiet = 0
         self._limits = limits
         self._since = dict.fromkeys(EVENT_KINDS, 0)
@@ -120,12 +125,11 @@ class Episodes:
         span = max(beats[0] - beats[intervals], 120)
         self.heart_rate = rate = (_MINUTE * intervals + span // 2) // span
         interval = beats[0] - beats[1]
-        for kind, limit, excess in (
-            ("bradycardia", limits.bradycardia_bpm, limits.bradycardia_bpm - rate),
-            ("tachycardia", limits.tachycardia_bpm, rate - limits.tachycardia_bpm),
+        for kind, excess in (
+            ("bradycardia", limits.bradycardia_bpm - rate),
+            ("tachycardia", rate - limits.tachycardia_bpm),
         ):
-            # To end, the rate has to clear the limit by about 3%.
-            margin = (limit >> 5) + 1 if kind in self.open else 0
+            margin = RATE_MARGIN if kind in self.open else 0
             evidence = interval if excess + margin > 0 else -interval
             self.weigh(kind, evidence, beats[(intervals + 1) // 2])
 
