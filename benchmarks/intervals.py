@@ -160,7 +160,7 @@ def report(database: str, half: str, methods: tuple[str, ...]) -> None:
             errors = (found[name] - true)[np.isfinite(true)]
             known = errors[np.isfinite(errors)]
             table[name].append(
-                f"{known.mean():+.0f} ± {known.std():.0f}, {np.median(np.abs(known)):.0f} "
+                f"{known.mean():+z.1f} ± {known.std():.0f}, {np.median(np.abs(known)):.0f} "
                 f"({len(known) / len(errors):.0%})"
                 if len(known)
                 else "-"

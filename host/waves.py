@@ -5,7 +5,6 @@ were chosen on the tuning half of benchmarks/intervals.py.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -31,10 +30,12 @@ UNUSUAL_WEIGHT = 0.4
 T_SMOOTHING_S = 0.02
 T_AFTER_QRS_S = 0.08
 # From the QRS onset to the T peak at 60 a minute; both grow as the root of RR.
-T_USUAL_S, T_LATEST_S = 0.42, 0.6
+T_USUAL_S, T_LATEST_S = 0.38, 0.6
 T_STEEPEST_S = 0.12
 T_CORNER_S = 0.1
 T_LEAST_SHARE = 0.015
+# Where another peak, this far away and this high, could as well be T, no QT is better than a guess.
+T_RIVAL_S, T_RIVAL_SHARE = 0.05, 0.6
 
 P_SMOOTHING_S = 0.018
 # From the P peak to the QRS onset.
@@ -51,7 +52,7 @@ P_OVER_ERROR = 2.5
 
 @dataclass(frozen=True)
 class WaveLimits:
-    """Milliseconds from the R mark. A wave that cannot be told from noise has None."""
+    """Milliseconds from the R mark. A wave that is not clear has None."""
 
     p_onset: float | None
     p_end: float | None
@@ -131,13 +132,6 @@ def _peaks(wave: Floats, start: int, stop: int) -> list[_Peak]:
     return sorted(found)
 
 
-def _best(peaks: list[_Peak], usual: range, merit: Callable[[_Peak], float]) -> _Peak | None:
-    def weighted(peak: _Peak) -> float:
-        return merit(peak) * (1 if peak.place in usual else UNUSUAL_WEIGHT)
-
-    return max(peaks, key=weighted, default=None)
-
-
 def _corner(fall: Floats, steepest_within_s: float, reach_s: float) -> int:
     """Where a fall from a peak levels out: the point farthest under a chord from its steepest."""
     if len(fall) < 3:
@@ -155,8 +149,15 @@ def _t_wave(
     usual, latest = (qrs_onset + _steps(s * min(rr_s, 1.5) ** 0.5) for s in (T_USUAL_S, T_LATEST_S))
     earliest = qrs_end + _steps(T_AFTER_QRS_S)
     peaks = [peak for peak in _peaks(wave, qrs_end, stop) if earliest <= peak.place <= latest]
-    top = _best(peaks, range(usual), lambda peak: peak.height)
+
+    def merit(peak: _Peak) -> float:
+        return peak.height * (1 if peak.place < usual else UNUSUAL_WEIGHT)
+
+    top = max(peaks, key=merit, default=None)
     if top is None or top.height < least:
+        return None
+    rivals = (peak for peak in peaks if abs(peak.place - top.place) > _steps(T_RIVAL_S))
+    if any(merit(rival) >= T_RIVAL_SHARE * merit(top) for rival in rivals):
         return None
     rise, fall = top.sign * wave[top.place : qrs_end : -1], top.sign * wave[top.place : stop]
     return (
@@ -179,9 +180,10 @@ def _p_wave(
     narrow = wave - _smooth(wave, P_NARROW_S)
 
     def merit(peak: _Peak) -> float:
-        return math.sqrt(max(peak.height, 0) * max(peak.sign * narrow[peak.place], 0))
+        size = math.sqrt(max(peak.height, 0) * max(peak.sign * narrow[peak.place], 0))
+        return size * (1 if peak.place >= usual else UNUSUAL_WEIGHT)
 
-    top = _best(peaks, range(usual, qrs_onset), merit)
+    top = max(peaks, key=merit, default=None)
     if top is None or top.height < max(least, P_OVER_ERROR * np.median(error[start:qrs_onset])):
         return None
     phases = [

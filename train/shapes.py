@@ -51,15 +51,15 @@ class BeatGroup:
 def beat_groups(recording: Recording, results: Results, most: int = MOST_GROUPS) -> list[BeatGroup]:
     """At most `most` groups of the beats in `results`, commonest first; always the same ones.
 
-    A rare shape that looks ectopic is kept before a commoner one that looks like noise. Beats like
-    no other, or beside a gap, are in no group.
+    A rare shape that looks ectopic is kept before a commoner one that looks like noise. A beat like
+    no other is in no group, unless the device took it for ventricular and there is room for it.
     """
     if most < 1:
         raise ValueError(f"cannot sort beats into {most} groups; ask for 1 or more")
     positions = results.samples.clip(0, len(recording.samples) - 1)
     labels = results.beats["label"]
     earliness = results.beats["features"][:, FEATURE_NAMES.index("rr_over_sinus")]
-    early = (earliness < EARLY_BELOW) | (labels == _S)
+    early = ((earliness < EARLY_BELOW) & ~_in_af(results)) | (labels == _S)
     found = group_shapes(recording.samples, recording.fs, positions, max_shapes=SHAPES_SEARCHED)
     ventricular = np.isin(labels, _VENTRICULAR)
 
@@ -72,6 +72,8 @@ def beat_groups(recording: Recording, results: Results, most: int = MOST_GROUPS)
         for part, is_early in parts
         if part[shape.members].any()
     ]
+    loners = np.flatnonzero((found.shape_of < 0) & ventricular)[:most]
+    candidates += [(np.array([index]), False) for index in loners]
     candidates.sort(key=lambda candidate: -_WEIGHTS[labels[candidate[0]]].sum())
     groups = [
         BeatGroup(
@@ -84,6 +86,16 @@ def beat_groups(recording: Recording, results: Results, most: int = MOST_GROUPS)
         for members, is_early in candidates[:most]
     ]
     return sorted(groups, key=lambda group: -group.count)
+
+
+def _in_af(results: Results) -> NDArray[np.bool_]:
+    """Where no beat is on time, none is early."""
+    times = results.samples / results.fs
+    inside = np.zeros(len(times), bool)
+    for episode in results.episodes:
+        if episode.kind == "af":
+            inside[slice(*times.searchsorted([episode.start_s, episode.end_s or np.inf]))] = True
+    return inside
 
 
 def _median_beat(recording: Recording, positions: NDArray[np.int64]) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from beatwire.device import LABELS
 from beatwire.host.report.examples import Examples
 from beatwire.host.report.strips import Lead, Strip
-from beatwire.host.report.words import clock, duration
+from beatwire.host.report.words import clock, counted, duration
 from beatwire.recordings import Recording
 from beatwire.train.methods import LABEL_NAMES, TrainedMethod, second_opinion
 from beatwire.train.methods.truth import FRANK_LEADS
@@ -63,7 +63,7 @@ def ask(method: TrainedMethod, examples: Examples) -> Opinion:
         title = (
             f"Device: {summary.labels[index]}; {method.name}: {LABEL_NAMES[opinion.labels[index]]}"
         )
-        detail = f"at {clock(time_s)}, one of {len(alike):,}"
+        detail = f"at {clock(time_s)}; {counted(len(alike), 'such beat')}"
         strips.append(examples.at(title, detail, time_s, (time_s - 0.12, time_s + 0.12)))
     names_of_leads = [lead.lead for lead in leads]
     return Opinion(method.name, names_of_leads, table, len(disagreeing), opinion.stretches, strips)

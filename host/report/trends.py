@@ -74,7 +74,7 @@ def episode_lanes(summary: Summary) -> Chart | None:
     chart = Chart("Episodes", time_axis(summary.recording.seconds), y)
     for lane, kind in lanes:
         starts, ends = summary.spans[kind].T
-        chart.boxes("track", "", [0], [chart.x.high], lane, lane + 0.95)
+        chart.boxes("track", "", [0], [chart.x.high], lane, lane + 0.4)
         chart.boxes("bar", "", starts, ends, lane, lane + 0.4)
     return chart
 

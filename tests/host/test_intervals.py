@@ -80,6 +80,14 @@ def test_no_pr_without_a_p_wave_or_in_af():
     assert found.qt_ms is not None
 
 
+def test_no_qt_where_two_waves_could_be_t():
+    early, beats = drawn(qt=0.28)
+    late, _ = drawn(qt=0.44)
+    (found,) = measure(replace(early, samples=early.samples + late.samples), beats)
+    assert found.qt_ms is found.qtc_bazett_ms is None
+    assert found.pr_ms is not None
+
+
 def test_gaps_and_ectopic_beats_are_not_measured():
     recording, beats = drawn(seconds=90)
     recording.samples[30 * 360 : 60 * 360] = NO_SIGNAL

@@ -58,6 +58,14 @@ def test_groups_are_repeatable_and_limited(wearer):
     assert len(beat_groups(simulation.recording, results, 2)) == 2
 
 
+def test_a_lone_ventricular_beat_is_shown():
+    simulation = simulate(120, seed=3, s_share=0, v_share=0.1)
+    recording, results = simulation.recording, run(simulation.recording.samples, 360, load_model())
+    ventricular = np.flatnonzero(results.labels == "V")
+    results = replace(results, beats=np.delete(results.beats, ventricular[1:]))
+    assert [ventricular[0]] in [group.members.tolist() for group in beat_groups(recording, results)]
+
+
 def test_a_flat_line_has_no_groups(wearer):
     flat = replace(wearer[0].recording, samples=np.zeros(5000, np.int16))
     assert beat_groups(flat, run(flat.samples, flat.fs, load_model())) == []
