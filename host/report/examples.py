@@ -209,5 +209,5 @@ def measured_beat(summary: Summary) -> tuple[Chart, list[tuple[str, float]]] | N
     chart.line("line", "", times_ms[shown], values[shown])
     if gain:
         at = limits.qrs_end + ST_AFTER_J_MS
-        chart.mark("point", "ST level", [[at], [np.interp(at, times_ms, values)]], (1, 1))
+        chart.mark("point", "ST level", np.c_[[at, np.interp(at, times_ms, values)]], (1, 1))
     return chart, names
