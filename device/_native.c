@@ -70,7 +70,8 @@ static void on_block(void *s, const bw_block *block) {
 void bw_training_peak(const bw_pipeline *p, const bw_peak *peak) {
     stream *s = p->sink.user;
     if (!s->keep_peaks) return;
-    append_position(s, PEAKS, 4 * (p->now - (uint32_t)peak->age - BW_LOWPASS_DELAY) & BW_POSITION_MASK);
+    append_position(s, PEAKS,
+                    4 * (p->now - (uint32_t)peak->age - BW_LOWPASS_DELAY) & BW_POSITION_MASK);
     append(s, PEAKS, &peak->score, sizeof peak->score);
     append(s, PEAKS, peak->cues, sizeof peak->cues);
 }
@@ -118,7 +119,8 @@ static PyObject *take_records(stream *s) {
     if (s->out_of_memory) return PyErr_NoMemory();
     all = PyTuple_New(KINDS);
     for (kind = 0; all && kind < KINDS; kind++) {
-        PyObject *bytes = PyByteArray_FromStringAndSize(s->out[kind].bytes, (Py_ssize_t)s->out[kind].size);
+        PyObject *bytes =
+            PyByteArray_FromStringAndSize(s->out[kind].bytes, (Py_ssize_t)s->out[kind].size);
         if (!bytes || PyTuple_SetItem(all, kind, bytes)) Py_CLEAR(all);
         s->out[kind].size = 0;
     }
@@ -133,8 +135,7 @@ static PyObject *push(PyObject *self, PyObject *args) {
     if (!PyArg_ParseTuple(args, "Oy*", &capsule, &samples)) return NULL;
     s = PyCapsule_GetPointer(capsule, NULL);
     if (s) {
-        Py_BEGIN_ALLOW_THREADS
-        bw_push(&s->pipeline, samples.buf, (size_t)samples.len / 2);
+        Py_BEGIN_ALLOW_THREADS bw_push(&s->pipeline, samples.buf, (size_t)samples.len / 2);
         Py_END_ALLOW_THREADS
     }
     PyBuffer_Release(&samples);

@@ -326,20 +326,14 @@ static int receive_model(bw_link *link, uint8_t kind, const uint8_t *body, uint1
 
 static int carry_out(bw_link *link, const uint8_t *frame, uint16_t size) {
     switch (frame[0]) {
-    case BW_LINK_REPLAY:
-        return start_requested(link, BW_LINK_MODE_REPLAY, frame, size);
-    case BW_LINK_TELEMETRY:
-        return start_requested(link, BW_LINK_MODE_TELEMETRY, frame, size);
-    case BW_LINK_SAMPLES:
-        return replay_samples(link, frame + HEADER, size);
-    case BW_LINK_STOP:
-        return stop(link);
+    case BW_LINK_REPLAY: return start_requested(link, BW_LINK_MODE_REPLAY, frame, size);
+    case BW_LINK_TELEMETRY: return start_requested(link, BW_LINK_MODE_TELEMETRY, frame, size);
+    case BW_LINK_SAMPLES: return replay_samples(link, frame + HEADER, size);
+    case BW_LINK_STOP: return stop(link);
     case BW_LINK_MODEL_BEGIN:
     case BW_LINK_MODEL_DATA:
-    case BW_LINK_MODEL_COMMIT:
-        return receive_model(link, frame[0], frame + HEADER, size);
-    default:
-        return BW_LINK_UNSUPPORTED;
+    case BW_LINK_MODEL_COMMIT: return receive_model(link, frame[0], frame + HEADER, size);
+    default: return BW_LINK_UNSUPPORTED;
     }
 }
 

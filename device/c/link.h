@@ -58,7 +58,7 @@ typedef struct {
     bw_outbox outbox;
     uint32_t samples, input_crc, block_crc;
     uint32_t upload_size, uploaded;
-    uint16_t step, number; /* of the stream, and of its next frame */
+    uint16_t step, number;   /* of the stream, and of its next frame */
     uint16_t hello, request; /* the numbers of the last HELLO and the last request carried out */
     int16_t signal[BW_LINK_SIGNAL_SAMPLES];
     uint8_t signal_count;

@@ -7,13 +7,13 @@ typedef char
 
 int bw_rhythm_init(bw_pipeline *p, const bw_limits *limits) {
     /* Each limit's lowest, highest and default value. */
-    static const uint16_t bounds[3 * BW_LIMIT_COUNT] = BW_LIMIT_BOUNDS;
+    static const uint16_t bounds[3 * BW_LIMIT_COUNT] BW_ROM = BW_LIMIT_BOUNDS;
     const uint16_t *bound = bounds;
     bw_rhythm *r = &p->rhythm;
     unsigned i;
     for (i = 0; i < BW_LIMIT_COUNT; i++, bound += 3) {
-        uint32_t value = limits ? ((const uint16_t *)(const void *)limits)[i] : bound[2];
-        if (value < bound[0] || value > bound[1]) return BW_ERR_LIMITS;
+        uint32_t value = limits ? ((const uint16_t *)(const void *)limits)[i] : BW_READ(bound[2]);
+        if (value < BW_READ(bound[0]) || value > BW_READ(bound[1])) return BW_ERR_LIMITS;
         if (i >= BW_LIMIT_SUSTAIN_MS && i <= BW_LIMIT_ASYSTOLE_MS) {
             value = value * (BW_POSITION_HZ / 200) / 5;
         }

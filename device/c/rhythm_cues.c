@@ -76,12 +76,12 @@ void bw_cues_frame(bw_rhythm *r, const bw_filter *filter, int32_t top, int pace)
 }
 
 void bw_cues_beat(bw_rhythm *r, const bw_beat *beat) {
-    static const uint8_t features[BW_BEAT_FEATURE_COUNT] = BW_BEAT_FEATURES;
+    static const uint8_t features[BW_BEAT_FEATURE_COUNT] BW_ROM = BW_BEAT_FEATURES;
     unsigned ventricular = beat->label == BW_LABEL_V, i = 0;
     int pace = BW_MISMATCH_PACE;
     /* Only the first cue follows a beat that is V or comes after one. */
     do {
-        int32_t value = beat->features[features[i]];
+        int32_t value = beat->features[BW_READ(features[i])];
         if (i == BW_BEAT_FEATURE_COUNT - 1) value = 8 * bw_min(bw_abs(value), BW_LARGEST_RR_CHANGE);
         follow(r->cues + BW_WAVE_CUE_COUNT + i, 16 * value, pace);
         /* The first beats count for more, so that a short recording is judged too. */
@@ -91,11 +91,10 @@ void bw_cues_beat(bw_rhythm *r, const bw_beat *beat) {
 }
 
 int32_t bw_cues_score(const bw_rhythm *r, unsigned judge) {
-    static const int8_t judges[] = BW_JUDGES;
+    static const int8_t judges[] BW_ROM = BW_JUDGES;
     const int8_t *weight = judges + judge;
-    const int16_t *cue = r->cues;
-    int32_t total = *weight * ((int32_t)4 << BW_WEIGHT_BITS);
-    do total += (int32_t) * ++weight * *cue;
-    while (++cue != r->cues + BW_RHYTHM_CUE_COUNT);
+    int32_t total = BW_READ(weight[0]) * ((int32_t)4 << BW_WEIGHT_BITS);
+    int i;
+    for (i = 0; i < BW_RHYTHM_CUE_COUNT; i++) total += (int32_t)BW_READ(weight[i + 1]) * r->cues[i];
     return bw_clip(total >> BW_WEIGHT_BITS, -BW_TOP_SCORE, BW_TOP_SCORE);
 }

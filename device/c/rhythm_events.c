@@ -33,9 +33,9 @@ void bw_events_interrupt(bw_rhythm *r, int32_t age, unsigned spared) {
 
 void bw_events_weigh(bw_rhythm *r, unsigned kind, int32_t evidence, int32_t age) {
     /* To start and to end each kind; 0 stands for a user's limit. */
-    static const uint8_t thresholds[2 * BW_EVENT_COUNT] = BW_THRESHOLDS;
+    static const uint8_t thresholds[2 * BW_EVENT_COUNT] BW_ROM = BW_THRESHOLDS;
     unsigned open = r->open >> kind & 1, bit = 1u << kind;
-    int32_t sum = r->sums[kind], threshold = thresholds[2 * kind + open];
+    int32_t sum = r->sums[kind], threshold = BW_READ(thresholds[2 * kind + open]);
     if (!sum) r->ages[BW_AGE_SINCE + kind] = age;
     r->sums[kind] = sum = bw_max(sum + (open ? -evidence : evidence), 0);
     if (!threshold)
@@ -73,7 +73,7 @@ static void follow_rate(bw_rhythm *r) {
 /* VT, bigeminy and trigeminy: three cycles start one, and each further cycle keeps it up. */
 static BW_APART void follow_pattern(bw_rhythm *r, unsigned kind, unsigned period) {
     /* Only beats in a row add up: those that fit to start it, those that do not to end it. */
-    static const int8_t evidence[] = {-BW_DECISIVE, 1, -1, BW_DECISIVE};
+    static const int8_t evidence[] BW_ROM = {-BW_DECISIVE, 1, -1, BW_DECISIVE};
     const int32_t *beats = r->ages + BW_AGE_BEATS;
     unsigned open = r->open >> kind & 1, back = 2 * period, length = 3 * period;
     unsigned pattern = ((1u << period) + 1) << period | 1;
@@ -88,7 +88,7 @@ static BW_APART void follow_pattern(bw_rhythm *r, unsigned kind, unsigned period
         int32_t longest = open ? MINUTE * 9 / 8 : 2 * MINUTE;
         fits = (beats[back] - beats[0]) * r->limits[BW_LIMIT_VT_BPM] < longest;
     }
-    bw_events_weigh(r, kind, evidence[2 * open + (unsigned)fits], beats[back]);
+    bw_events_weigh(r, kind, BW_READ(evidence[2 * open + (unsigned)fits]), beats[back]);
 }
 
 static void report_whole(bw_rhythm *r, unsigned kind, int32_t start_age, int32_t end_age) {

@@ -43,7 +43,8 @@ int main(int argc, char **argv) {
 
     input.hz = argc == 2 ? atof(argv[1]) : 0;
     if (!(input.hz >= BW_LOWEST_RATE_HZ && input.hz <= BW_HIGHEST_RATE_HZ)) {
-        fprintf(stderr, "usage: example HZ < SAMPLES\nHZ is from %d to %d; try 360 < example_ecg.txt\n",
+        fprintf(stderr,
+                "usage: example HZ < SAMPLES\nHZ is from %d to %d; try 360 < example_ecg.txt\n",
                 BW_LOWEST_RATE_HZ, BW_HIGHEST_RATE_HZ);
         return 2;
     }
