@@ -190,7 +190,7 @@ def test_beats_lost_in_a_short_gap_are_no_pause(model):
 
 def test_an_amplifier_that_recovers_from_saturation_is_no_asystole(model):
     samples = signal(noise=Noise(wander=0))
-    samples[between(30, 36)] = 3000 * np.exp(-np.arange(6 * FS) / FS / 1.5)
+    samples[between(30, 36)] = 6000 * np.exp(-np.arange(6 * FS) / FS / 1.5)
     assert set(kinds(samples, model)) == {"unreadable"}
 
 

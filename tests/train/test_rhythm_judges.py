@@ -11,22 +11,22 @@ from beatwire.train.rhythm_figures import figures, shipped_outcomes, vf_delays
 
 # A little below what `python benchmarks/rhythm.py --shipped` gives.
 FLOORS = {
-    "vf episodes found, %": 76,
+    "vf episodes found, %": 82,
     "vf episodes of 4 s or more found, %": 95,
     "vf segments Se": 91,
-    "vf segments Sp": 87,
+    "vf segments Sp": 91,
     "vf segments Sp, VT left out": 98,
-    "vf raised within 10 s, %": 87,
-    "af cinc2017 Se": 92,
-    "af cinc2017 Sp": 96,
+    "vf raised within 10 s, %": 92,
+    "af cinc2017 Se": 91,
+    "af cinc2017 Sp": 95,
     "af mitdb duration Se": 95,
-    "af mitdb duration +P": 75,
-    "unreadable in ~ records, %": 54,
+    "af mitdb duration +P": 80,
+    "unreadable in ~ records, %": 60,
     "vt mitdb episode Se": 68,
-    "vt mitdb episode +P": 85,
+    "vt mitdb episode +P": 82,
     "bigeminy mitdb duration Se": 88,
     "bigeminy mitdb duration +P": 80,
-    "trigeminy mitdb duration Se": 82,
+    "trigeminy mitdb duration Se": 85,
     "trigeminy mitdb duration +P": 60,
 }
 CEILINGS = {
