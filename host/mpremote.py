@@ -24,12 +24,15 @@ _START_UP_S = 5
 _SLOWEST_BYTES_A_SECOND = 500
 _MARK = "beatwire:"
 
-# A program that was interrupted may have left the root of the flash.
+# An interrupted program may have left the root of the flash, and an interrupted mpremote its file
+# `f` open.
 _DESCRIBE = f"""
 import os, sys
 if sys.platform not in {_PROCESSES}:
     mounted = sys.platform not in ('rp2', 'esp32') and 'flash' in os.listdir('/')
     os.chdir('/flash' if mounted else '/')
+if hasattr(globals().get('f'), 'close'):
+    f.close()
 i = sys.implementation
 return sys.platform, getattr(i, '_machine', ''), tuple(i.version), getattr(i, '_mpy', 0)
 """
