@@ -92,7 +92,7 @@ class Inbox:
         state = ptr16(self.state)
         chunk = ptr8(self.chunk)
         frame = ptr8(self.frame)
-        capacity = int(len(self.frame))  # noqa: RUF046
+        capacity = int(len(self.frame))
         at = state[_AT]
         end = state[_END]
         size = state[_SIZE]
