@@ -27,7 +27,7 @@ static inline int32_t bw_follow(int32_t mean, int32_t x, int bits) {
 /* x >> bits, clipped to +-127. */
 int8_t bw_byte(int32_t x, int bits);
 
-/* 256 * log2(x), to within 3; 0 for x below 1. */
+/* 256 * log2(x), to within 4; 0 for x below 1. */
 int32_t bw_log2(int32_t x);
 
 /* floor(sqrt(x)) for 0 <= x < 2^30. */

@@ -32,7 +32,7 @@ def follow(mean: Number, value: Number, bits: int) -> Number:
 
 
 def log2(value: int) -> int:
-    """256 * log2(value) to within 3, by a parabola over each octave; 0 below 1."""
+    """256 * log2(value) to within 4, by a parabola over each octave; 0 below 1."""
     if value < 1:
         return 0
     octaves = within(value).bit_length() - 1

@@ -1,0 +1,97 @@
+"""The Python and C loaders accept and refuse the same files."""
+
+import struct
+import zlib
+from dataclasses import astuple
+
+import numpy as np
+import pytest
+
+from beatwire.device import Limits, Model, ModelError, load_model, save_model
+from beatwire.device.native import extension
+
+KINDS = pytest.mark.parametrize("kind", ["mlp", "knn"])
+
+
+def load_in_c(data):
+    extension().start(data, 13653, astuple(Limits()), False, False)
+
+
+LOADERS = pytest.mark.parametrize("load", [Model.from_bytes, load_in_c])
+
+
+def resealed(data):
+    return bytes(data[:-4]) + struct.pack("<I", zlib.crc32(data[:-4]))
+
+
+@KINDS
+def test_a_saved_model_comes_back_whole(kind, tmp_path):
+    model = load_model(kind)
+    save_model(model, tmp_path / "new folder" / "m.bwm")
+    again = load_model(tmp_path / "new folder" / "m.bwm")
+    assert (again.kind, again.card, again.to_bytes()) == (kind, model.card, model.to_bytes())
+    assert Model.from_bytes(model.to_bytes(card=False)).hash == model.hash
+
+
+@LOADERS
+def test_every_cut_is_called_truncated(load):
+    data = load_model().to_bytes()
+    for size in [*range(40), *range(40, len(data), 97), len(data) - 1]:
+        with pytest.raises(ValueError, match="truncated"):
+            load(data[:size])
+
+
+@LOADERS
+def test_a_flipped_bit_is_called_damage(load):
+    data = load_model("knn").to_bytes()
+    for at in range(12, len(data), 31):
+        with pytest.raises(ValueError, match="damaged"):
+            load(data[:at] + bytes([data[at] ^ 4]) + data[at + 1 :])
+
+
+@LOADERS
+@pytest.mark.parametrize("at", [4, 6])
+def test_a_newer_format_or_pipeline_is_called_newer(load, at):
+    data = bytearray(load_model().to_bytes())
+    data[at] += 1
+    with pytest.raises(ValueError, match="newer"):
+        load(resealed(data))
+
+
+@KINDS
+def test_both_loaders_judge_wrong_sizes_under_a_good_checksum_alike(kind):
+    def accepts(load, data):
+        try:
+            load(data)
+        except ValueError:
+            return False
+        return True
+
+    model = load_model(kind)
+    whole, places, at = model.to_bytes(card=False), list(range(4, 24)), 24
+    for layer in (*model.gate, *model.layers):
+        places += range(at, at + 8)
+        at += 4 + layer.outputs * (4 + layer.inputs)
+    verdicts = []
+    for place in [*places, len(whole) - 5]:
+        for value in (0, 1, 2, 3, 4, 16, 25, 64, 129, 255):
+            data = resealed(whole[:place] + bytes([value]) + whole[place + 1 :])
+            verdicts.append(accepts(Model.from_bytes, data))
+            assert accepts(load_in_c, data) == verdicts[-1], (place, value)
+    assert 0.2 < np.mean(verdicts) < 0.6
+
+
+def test_other_files_are_neither_read_nor_overwritten(tmp_path):
+    notes = tmp_path / "notes.txt"
+    notes.write_text("my only copy")
+    with pytest.raises(ModelError, match=r"notes\.txt: this is not a beatwire model"):
+        load_model(notes)
+    with pytest.raises(ModelError, match="is not a model"):
+        save_model(load_model(), notes)
+    assert notes.read_text() == "my only copy"
+    with pytest.raises(ModelError, match="the shipped models are mlp and knn"):
+        load_model("svm")
+
+
+def test_the_knn_fits_in_eight_kilobytes():
+    assert len(load_model("knn").to_bytes()) <= 8000
