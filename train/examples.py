@@ -112,7 +112,7 @@ class Rows:
     def __len__(self) -> int:
         return len(self.targets)
 
-    def __getitem__(self, chosen: NDArray[np.bool_] | NDArray[np.int64]) -> Self:
+    def __getitem__(self, chosen: NDArray[np.bool_]) -> Self:
         return type(self)(*(getattr(self, f.name)[chosen] for f in fields(self)))
 
     def weighted(self, factor: float | NDArray[np.float64]) -> Self:

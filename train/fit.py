@@ -26,7 +26,9 @@ Kind = Literal["mlp", "knn"]
 Sources = StrPath | Iterable[StrPath]
 
 HIDDEN = (32,)
-_STEPS = 6000
+_MOST_STEPS = {"mlp": 6000, "knn": 4000}
+_FEWEST_STEPS = 400
+_ROWS_PER_STEP = 10
 _PENALTY = 0.15
 
 
@@ -60,9 +62,10 @@ def fit_classifier(
     rows: Rows, kind: Kind, seed: int, progress: Progress = quietly
 ) -> Network | Neighbours:
     """The float classifier, before quantising."""
+    steps = min(max(len(rows) // _ROWS_PER_STEP, _FEWEST_STEPS), _MOST_STEPS[kind])
     if kind == "knn":
-        return fit_neighbours(rows, seed, progress)
-    return fit_network(rows, HIDDEN, steps=_STEPS, penalty=_PENALTY, seed=seed, progress=progress)
+        return fit_neighbours(rows, steps, seed, progress)
+    return fit_network(rows, HIDDEN, steps=steps, penalty=_PENALTY, seed=seed, progress=progress)
 
 
 def quantise(classifier: Network | Neighbours, gate: tuple[Layer, ...], rows: Rows) -> Model:
@@ -132,7 +135,8 @@ def _require_two_classes(rows: Rows) -> None:
     found = [LABELS[target] for target in np.unique(rows.targets) if LABELS[target] != "Q"]
     if not found:
         raise ValueError(
-            "no detected beat lies within 150 ms of a label; check the lead, the rate and the labels' times"
+            "no detected beat lies within 150 ms of a label; "
+            "check the lead, the rate and the labels' times"
         )
     if len(found) < 2:
         raise ValueError(f"all labelled beats are {found[0]}; training needs at least two classes")

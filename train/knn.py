@@ -24,7 +24,6 @@ from beatwire.train.quantise import quantise_projection
 WIDTH = 16
 PROTOTYPES = 128
 NEIGHBOURS = 3
-_STEPS = 4000
 _LEARNING_RATE = 0.01
 _PENALTY = 2e-3
 
@@ -89,7 +88,7 @@ def gradients(
     return inputs.T @ (pull @ points), pull.T @ projected - pull.sum(0)[:, None] * points
 
 
-def fit_neighbours(rows: Rows, seed: int, progress: Progress = quietly) -> Neighbours:
+def fit_neighbours(rows: Rows, steps: int, seed: int, progress: Progress = quietly) -> Neighbours:
     mean, scale = standardisation(rows.inputs)
     inputs = (rows.inputs - mean) / scale
     with threadpool_limits(1):
@@ -101,6 +100,6 @@ def fit_neighbours(rows: Rows, seed: int, progress: Progress = quietly) -> Neigh
         by_metric, by_points = gradients(inputs[batch], is_own, metric, points)
         return by_metric + _PENALTY * metric, by_points
 
-    batches = draw_batches(rows, _STEPS, np.random.default_rng(seed))
-    descend((metric, points), slopes, progress(batches, "fitting"), _STEPS, _LEARNING_RATE)
+    batches = draw_batches(rows, steps, np.random.default_rng(seed))
+    descend((metric, points), slopes, progress(batches, "fitting"), steps, _LEARNING_RATE)
     return Neighbours(mean, scale, metric, points, targets, NEIGHBOURS)
