@@ -1,0 +1,58 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+C_RUNTIME := $(wildcard device/c/*.[ch]) device/_native.c
+C_WARNINGS := -std=c99 -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror
+PARTS := recordings device train export host
+# The databases that the project's maintainers keep beside the checkout, if they are there.
+WITH_DATA := if [ -z "$$BEATWIRE_DATA" ] && [ -x ../shared/data/unpack ]; then \
+	export BEATWIRE_DATA=$$(../shared/data/unpack); fi;
+
+.PHONY: demo test lint tools tables models accuracy clean
+
+demo: .venv/.installed
+	$(BIN)/beatwire demo
+
+test: tools lint
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
+
+lint: .venv/.installed .venv/.dev .typing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p beatwire
+	$(CC) $(C_WARNINGS) -fsyntax-only -Idevice/c device/c/*.c device/boards/posix/*.c
+
+tools:
+	@sh .ci/tools
+
+# After a change to a constant in device/reference.
+tables: .venv/.installed
+	$(BIN)/python -m beatwire.device.reference.tables
+	$(MAKE) .venv/.installed
+
+# The rhythm judges read the detector's beats, so they are fitted after the models.
+models: .venv/.installed
+	$(WITH_DATA) $(BIN)/python -m beatwire.train.shipped && $(BIN)/python -m beatwire.train.rhythm
+	$(MAKE) tables
+
+accuracy: .venv/.installed .venv/.dev
+	$(WITH_DATA) $(BIN)/python benchmarks/accuracy.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml setup.py constraints.txt $(C_RUNTIME) | $(BIN)/pip
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | .venv/.installed
+	$(INSTALL) --editable '.[dev]'
+	@touch $@
+
+# mypy and editors find `beatwire.<part>` through these links.
+.typing:
+	mkdir -p .typing/beatwire
+	for part in $(PARTS); do ln -s ../../$$part .typing/beatwire/$$part; done
+
+clean:
+	rm -rf .venv .typing build dist *.egg-info device/*.so beatwire-demo.png
