@@ -19,8 +19,8 @@ from beatwire.recordings import (
     read_recording,
 )
 from beatwire.train import shipped
-from beatwire.train.evaluate import AnnotationFiles, evaluate
-from beatwire.train.evaluate_text import table
+from beatwire.train.evaluation import AnnotationFiles, evaluate
+from beatwire.train.evaluation_text import table
 from beatwire.train.examples import Example
 from beatwire.train.fit import fit_classifier, quantise, read_noise, read_patients, score_example
 from beatwire.train.matching import LEARNING_S

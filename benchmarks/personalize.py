@@ -13,10 +13,10 @@ from beatwire.recordings import (
     read_annotations,
     read_recording,
 )
-from beatwire.train.evaluate_text import table
+from beatwire.train.adaptation import personalize
+from beatwire.train.evaluation_text import table
 from beatwire.train.examples import Example
 from beatwire.train.matching import LEARNING_S
-from beatwire.train.personalize import personalize
 from beatwire.train.scoring import BeatScore, score_beats
 from beatwire.train.shapes import beat_groups
 

@@ -4,7 +4,7 @@ import argparse
 import json
 
 from beatwire.device import load_model
-from beatwire.train.evaluate_text import table
+from beatwire.train.evaluation_text import table
 from beatwire.train.rhythm_figures import (
     cross_validated_outcomes,
     figures,

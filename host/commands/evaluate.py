@@ -53,8 +53,8 @@ def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     from beatwire.device import load_model
-    from beatwire.train.evaluate import AnnotationFiles, evaluate
-    from beatwire.train.evaluate_text import format_evaluation
+    from beatwire.train.evaluation import AnnotationFiles, evaluate
+    from beatwire.train.evaluation_text import format_evaluation
 
     if args.html:
         from beatwire.host.report import pages, write_evaluation_page

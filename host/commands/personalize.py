@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from beatwire.device import load_model, save_model
     from beatwire.device.store import check_destination
-    from beatwire.train.personalize import personalize, read_wearer
+    from beatwire.train.adaptation import personalize, read_wearer
 
     check_destination(args.out)
     base = load_model(args.model)

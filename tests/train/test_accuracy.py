@@ -6,7 +6,7 @@ import pytest
 
 from beatwire.device import load_model
 from beatwire.recordings.databases import SPLITS
-from beatwire.train.evaluate import evaluate
+from beatwire.train.evaluation import evaluate
 
 
 @cache

@@ -8,11 +8,8 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from beatwire.device import FEATURE_NAMES, load_model
 from beatwire.recordings import Annotations, simulate, write_annotations, write_recording
-from beatwire.train.convert import from_sklearn
-from beatwire.train.evaluate import evaluate
+from beatwire.train import beat_features, evaluate, from_sklearn, train
 from beatwire.train.examples import read_examples
-from beatwire.train.features import beat_features
-from beatwire.train.fit import train
 
 
 def write(folder, seed, seconds=90, **how):

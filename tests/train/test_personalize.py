@@ -9,9 +9,9 @@ from sklearn.neural_network import MLPClassifier
 
 from beatwire.device import load_model, run
 from beatwire.recordings import Annotations, simulate, write_annotations, write_recording
+from beatwire.train.adaptation import personalize
 from beatwire.train.convert import from_sklearn
 from beatwire.train.examples import Example, beat_rows
-from beatwire.train.personalize import personalize
 from beatwire.train.scoring import score_beats
 from beatwire.train.shape_labels import write_shape_labels
 from beatwire.train.shapes import beat_groups

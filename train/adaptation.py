@@ -17,7 +17,7 @@ from beatwire.recordings import (
 from beatwire.recordings.simulate import Noise, simulate
 from beatwire.recordings.source import StrPath
 from beatwire.train import augment
-from beatwire.train.evaluate_text import table
+from beatwire.train.evaluation_text import table
 from beatwire.train.examples import Example, Rows, beat_rows
 from beatwire.train.scoring import BeatScore
 from beatwire.train.shape_labels import labelled_lead, read_shape_labels

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from beatwire.device import LABELS
-from beatwire.train.evaluate import CLASS_NOTE, Evaluation
+from beatwire.train.evaluation import CLASS_NOTE, Evaluation
 from beatwire.train.matching import MATCH_WINDOW_S
 from beatwire.train.scoring import BeatScore
 
