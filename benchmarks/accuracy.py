@@ -40,7 +40,7 @@ def patients(names: str | tuple[str, ...]) -> Patients:
 def folds() -> list[tuple[shipped.Groundwork, set[str]]]:
     """The whole recipe, gate included, refitted with each quarter of the patients left out."""
     everyone, noise = patients(shipped.RECORDINGS), read_noise(shipped.NOISE)
-    names = [leads[0].patient for leads in patients(("mitdb:ds1", "svdb"))]
+    names = [leads[0].patient for leads in patients(("mitdb:ds1", *shipped.SVDB))]
     left_out = [set(names[fold::FOLDS]) for fold in range(FOLDS)]
     return [
         (shipped.Groundwork.of([p for p in everyone if p[0].patient not in out], noise), out)

@@ -22,7 +22,7 @@ COMMANDS = {
     "monitor": "watch live devices",
     "report": "write a Holter-style report",
     "personalize": "adapt a model to one wearer",
-    "method": "train or apply one of the published methods",
+    "method": "train, apply or export a published method, or cluster beats",
     "reproduce": "print a published method's table beside ours",
 }
 INTERRUPTED = 130

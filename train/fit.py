@@ -1,5 +1,6 @@
 """From annotated recordings to a model file."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -17,7 +18,14 @@ from beatwire.recordings import Annotations, RecordingError, find_recordings, re
 from beatwire.recordings.source import StrPath
 from beatwire.train.augment import NOISE_HZ, Wave
 from beatwire.train.beat_set import beat_set
-from beatwire.train.examples import Example, Rows, beat_rows, detector, read_examples
+from beatwire.train.examples import (
+    FALSE_DETECTION,
+    Example,
+    Rows,
+    beat_rows,
+    detector,
+    read_examples,
+)
 from beatwire.train.knn import Neighbours, fit_neighbours
 from beatwire.train.network import Network, Progress, fit_network, quietly
 from beatwire.train.scoring import BeatScore, score_beats
@@ -123,7 +131,7 @@ def train(
         raise ValueError(f"the seed is {seed}, but must be from 0 to {2**32 - 1}")
     patients = read_patients(recordings, lead, fs, progress)
     gate = load_model().gate
-    _require_two_classes(Rows.join(beat_rows(leads[0], detector(gate)) for leads in patients))
+    _check_labels(Rows.join(beat_rows(leads[0], detector(gate)) for leads in patients))
     rows = beat_set(patients, detector(gate), read_noise(noise) if noise else [], seed, progress)
     rows = replace(rows, inputs=rows.inputs[:, : DWT_SIZE if dwt_only else FEATURE_COUNT])
     return with_card(
@@ -131,7 +139,7 @@ def train(
     )
 
 
-def _require_two_classes(rows: Rows) -> None:
+def _check_labels(rows: Rows) -> None:
     found = [LABELS[target] for target in np.unique(rows.targets) if LABELS[target] != "Q"]
     if not found:
         raise ValueError(
@@ -140,3 +148,9 @@ def _require_two_classes(rows: Rows) -> None:
         )
     if len(found) < 2:
         raise ValueError(f"all labelled beats are {found[0]}; training needs at least two classes")
+    if (unlabelled := np.mean(rows.targets == FALSE_DETECTION)) > 0.2:
+        logging.getLogger(__name__).warning(
+            "%.0f%% of the detected beats have no label, and are learned as false detections; "
+            "for a few labels, use `beatwire personalize`",
+            100 * unlabelled,
+        )

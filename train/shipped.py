@@ -15,7 +15,11 @@ from beatwire.train.fit import Kind, fit_classifier, quantise, read_noise, read_
 from beatwire.train.gate import fit_gate
 from beatwire.train.network import Progress, quietly
 
-RECORDINGS = ("mitdb:ds1", "svdb", "qtdb")
+# Named one by one, so that a fuller copy of a database gives the same models.
+_SVDB = (*range(800, 813, 2), *range(821, 830, 2), *range(841, 894, 2))
+_QTDB = (104, 106, 110, 112, 114, 116, 122, 129, 136, 203, 603, 606)
+SVDB = tuple(f"svdb/{number}" for number in _SVDB)
+RECORDINGS = ("mitdb:ds1", *SVDB, *(f"qtdb/sele{number:04}" for number in _QTDB))
 NOISE = ("nstdb/bw", "nstdb/ma")
 SEED = 0
 KINDS: tuple[Kind, ...] = ("mlp", "knn")

@@ -84,3 +84,10 @@ def test_a_recording_is_never_overwritten_by_a_model(own, cli):
     status, _, err = cli("train", own[0], "--out", own[0] / "p0.dat")
     assert (status, (own[0] / "p0.dat").read_bytes()) == (2, before)
     assert "is not a model" in err
+
+
+def test_sparse_labels_get_a_warning(tmp_path, caplog):
+    beats = write(tmp_path, 0).annotations.beats()
+    write_annotations(Annotations(250, beats.samples[::2], beats.symbols[::2]), tmp_path / "p0.atr")
+    train(tmp_path / "p0")
+    assert "of the detected beats have no label" in caplog.text
