@@ -51,7 +51,7 @@ def noise(count: int, fs: float, recorded: Sequence[Wave], rng: np.random.Genera
     Recorded baseline wander is also played fast, which moves it into the band of the QRS.
     """
     if recorded and rng.random() < 0.55:
-        source = recorded[rng.integers(len(recorded))]
+        source = recorded[int(rng.integers(len(recorded)))]
         speed = 1.0 if rng.random() < 0.5 else log_uniform(rng, 0.5, 8)
         at = rng.integers(len(source)) + np.arange(count) * (speed * NOISE_HZ / fs)
         # Played there and back, so that wrapping round leaves no step.

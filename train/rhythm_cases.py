@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device import NO_SIGNAL, Episode, Limits, Model, Pipeline, Results
+from beatwire.device import Episode, Limits, Model, Pipeline, Results
 from beatwire.device.reference.constants import BLOCK_TICKS, POSITION_HZ, TICK_BITS
+from beatwire.device.reference.filter import gaps
 from beatwire.device.reference.results import sample_step
 from beatwire.device.reference.rhythm import Follower
 from beatwire.device.reference.rhythm_constants import FRAME_BLOCKS
@@ -22,7 +23,7 @@ class Stream:
     seconds: float
     signal: NDArray[np.int16]
     envelope: NDArray[np.int32]
-    gaps: NDArray[np.uint8]
+    gaps: NDArray[np.bool_]
     beats: NDArray[np.void]
     report_blocks: NDArray[np.int64]
 
@@ -60,14 +61,12 @@ def observe(
     results = Results.join(parts)
     # The stage has held some labels back; the scores still tell what they were.
     results.beats["label"] = results.beats["scores"].argmax(axis=1)
-    missing = np.flatnonzero(samples == NO_SIGNAL) * step // block_length
-    gaps = np.bincount(missing, minlength=count)[:count] * step >= block_length // 2
     return Stream(
         fs,
         len(samples) * step / 2**TICK_BITS * 4 / POSITION_HZ,
         results.blocks["filtered"].ravel(),
         results.blocks["envelope"].ravel(),
-        gaps.astype(np.uint8),
+        gaps(samples, step, count)[:count],
         results.beats,
         np.repeat([*(ends - 1), count, count], [len(part.beats) for part in parts]),
     )

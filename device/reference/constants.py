@@ -1,6 +1,6 @@
 """Every number that the runtimes share. `make tables` writes them out for C and MicroPython."""
 
-# Stored in each model. It rises whenever the same samples would give other features.
+# Stored in each model. It rises whenever the same samples would give other results.
 PIPELINE_VERSION = 1
 
 NO_SIGNAL = -32768

@@ -118,8 +118,8 @@ class Model:
             prototypes = Prototypes(points, reader.array("u1", point_count), neighbours)
         _require(reader.at == len(body), "its parts do not add up to its size")
         try:
-            card = json.loads(text) if text else {}
-        except ValueError:
+            card: Any = json.loads(text) if text else {}
+        except (ValueError, RecursionError):
             card = None
         _require(isinstance(card, dict), "its card is not a JSON object")
         return cls(gate, layers, prototypes, card)

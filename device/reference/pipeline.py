@@ -36,7 +36,7 @@ def run_reference(
         beats["label"] = beats["scores"].argmax(1)
     report_blocks = np.array([beat.block for beat in found], np.int64)
     reported = rhythm.follow(
-        resampled, signal, envelope, gaps[:whole_blocks], beats, report_blocks, end, limits
+        signal, envelope, gaps[:whole_blocks], beats, report_blocks, end, limits
     )
 
     blocks = np.zeros(whole_blocks if trace else 0, BLOCK)

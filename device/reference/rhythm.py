@@ -67,7 +67,7 @@ class Follower:
         self._off_blocks = self._idle = self._quality = 0
 
     def run(
-        self, gaps: Integers, beats: Records, report_blocks: Integers, end_position: int
+        self, gaps: NDArray[np.bool_], beats: Records, report_blocks: Integers, end_position: int
     ) -> tuple[Records, Records, Records]:
         episodes, count = self._episodes, len(gaps)
         probes = self._signal[: count * BLOCK_TICKS].reshape(count, BLOCK_TICKS)[:, ::7]
@@ -183,10 +183,9 @@ class Follower:
 
 
 def follow(
-    resampled: Integers,
     signal: Integers,
     envelope: Integers,
-    gaps: Integers,
+    gaps: NDArray[np.bool_],
     beats: Records,
     report_blocks: Integers,
     end_position: int,
