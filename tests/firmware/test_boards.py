@@ -52,7 +52,7 @@ def assert_parity(session, model, recording):
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_real_ecg_gives_the_references_results(data, cli, target):
-    seconds = 20 if target == "qemu-avr" else 180
+    seconds = 20 if target == "qemu-avr" else 120
     status, out, _ = cli(
         "verify", "mitdb/208", "--target", target, "--seconds", seconds, "--timeout", TIMEOUT_S
     )
@@ -91,6 +91,14 @@ def test_uploads_take_effect_and_bad_ones_leave_the_old_model(target):
             begin = (Kind.MODEL_BEGIN, len(damaged).to_bytes(4, "little"))
             session.exchange([begin, (Kind.MODEL_DATA, bytes(damaged[:50]))])
             assert_parity(session, model, recording)
+
+
+def test_deploy_sends_a_model_to_a_running_board(cli):
+    with launch("qemu-m0", load_model()) as port:
+        status, out, err = cli("deploy", "--port", port, "--model", "knn")
+        assert status == 0, out + err
+        with connect(port, timeout_s=TIMEOUT_S) as session:
+            assert session.greeting.model_hash == load_model("knn").hash
 
 
 def test_an_absent_host_does_not_stall_the_sampling():

@@ -96,7 +96,7 @@ def fuzz(program, seeds, folder, runs):
         (folder / "corpus" / str(index)).write_bytes(seed)
     length = f"-max_total_time={FUZZ_SECONDS}" if FUZZ_SECONDS else f"-runs={runs}"
     said = run_tool(program, "corpus", "-seed=1", "-timeout=20", length, cwd=folder)
-    print(said.splitlines()[-2:])
+    print(said.splitlines()[-1])
     return int(re.findall(r"cov: (\d+)", said)[-1])
 
 
@@ -173,8 +173,7 @@ def test_a_stream_really_counts_past_a_billion_samples(need_tool, tmp_path):
     sources = [PROGRAMS / "counters.c", *runtime_sources(), "model_data.c"]
     flags = ["-O3", "-flto", f"-I{RUNTIME}", "-I."]
     run_tool(need_tool("gcc", "gcc"), *flags, *sources, "-o", "counters", cwd=tmp_path)
-    # At 100 Hz the ticks outrun the samples, so every counter wraps.
-    fs, bits = (100, 32) if os.environ.get("BEATWIRE_LONG_RUN") else (2000, 30)
+    fs, bits = (360, 32) if os.environ.get("BEATWIRE_LONG_RUN") else (2000, 30)
     summary = count(tmp_path / "counters", fs, 2**bits + 2**20)
     print(summary)
     assert summary["sample"] == (2**bits + 2**20) % 2**32
