@@ -10,7 +10,8 @@ from zipfile import BadZipFile, ZipFile, is_zipfile
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.recordings.headings import split_unit, stated_rates
+from beatwire.recordings.headings import split_unit, stated_rates, stated_unit
+from beatwire.recordings.leads import is_named_ecg
 from beatwire.recordings.recording import RecordingError
 from beatwire.recordings.source import Channel, Values, check_channel_count
 
@@ -38,9 +39,17 @@ def _columns(array: Array) -> list[tuple[str, Array]]:
     if not array.size:
         raise RecordingError("it holds no samples")
     for _, column in columns:
-        if column.dtype.kind not in "iufb" or column.ndim > 1:
+        if column.dtype.kind not in "iufbmM" or column.ndim > 1:
             raise RecordingError(f"its array holds {column.dtype}, not real numbers")
     return columns
+
+
+def _numbers(column: Array, start: int, stop: int) -> Values:
+    """Part of a column; dates and durations become seconds."""
+    part = column[start:stop]
+    if part.dtype.kind in "mM":
+        part = (part - column[0]) / np.timedelta64(1, "s")
+    return part.astype(np.float64)
 
 
 class ArrayTable:
@@ -64,7 +73,7 @@ class ArrayTable:
         self.columns = [split_unit(name) for name, _ in columns]
         if len(columns) == 1 and not self.columns[0].name:
             self.columns = [Channel("ECG")]
-        self.clock_columns: set[int] = set()
+        self.clock_columns = {n for n, (_, array) in enumerate(columns) if array.dtype.kind in "mM"}
         self.head = self._rows(range(len(columns)), 0, _HEAD_ROWS)
         self.rates = rates or set()
         self.unit = unit
@@ -81,12 +90,14 @@ class ArrayTable:
                 (name or (key if len(parts) == 1 else f"{key} {number}"), column)
                 for number, (name, column) in enumerate(parts, 1)
             ]
-        longest = max(len(column) for _, column in columns)
+        # Other sensors may run faster than the ECG, and so have longer arrays.
+        named = [column for name, column in columns if is_named_ecg(split_unit(name))]
+        longest = max(map(len, named or [column for _, column in columns]))
         return [(name, column) for name, column in columns if len(column) == longest]
 
     def _rows(self, wanted: Sequence[int], start: int, stop: int) -> Values:
         columns = self._columns()
-        return np.column_stack([columns[n][1][start:stop].astype(np.float64) for n in wanted])
+        return np.column_stack([_numbers(columns[n][1], start, stop) for n in wanted])
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Values]:
         for start in range(0, self._length, self._block_rows):
@@ -109,12 +120,12 @@ def _load_npz(path: Path) -> ArrayTable:
             )
     with np.load(path, allow_pickle=False) as archive:
         arrays = {key: np.asarray(archive[key]) for key in archive}
-    numbers = {key: array for key, array in arrays.items() if array.dtype.kind in "iufbV"}
-    rates = stated_rates([f"{key}={a.item()}" for key, a in numbers.items() if a.size == 1])
+    numbers = {key: array for key, array in arrays.items() if array.dtype.kind in "iufbmMV"}
     signals = {key: array for key, array in numbers.items() if array.size > 1}
     if not signals:
         raise RecordingError("it holds no samples")
-    return ArrayTable(path, lambda: signals, rates)
+    words = [f"{key}={a.item()}" for key, a in arrays.items() if a.size == 1]
+    return ArrayTable(path, lambda: signals, stated_rates(words), stated_unit(words))
 
 
 def load_array_table(path: Path) -> ArrayTable:

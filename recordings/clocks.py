@@ -8,12 +8,16 @@ import numpy as np
 
 from beatwire.recordings.cells import DAY
 from beatwire.recordings.headings import is_counter_name, is_time_name, seconds_in
-from beatwire.recordings.leads import is_named_ecg
+from beatwire.recordings.leads import is_named_ecg, is_other_signal
 from beatwire.recordings.recording import RecordingError
 from beatwire.recordings.source import USUAL_RATES, Channel, Values
 from beatwire.recordings.timeline import typical_period
 
 _UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
+# No recording has this many samples, so such numbers are dates: milliseconds since 1970, say.
+_SMALLEST_EPOCH = 1e12
+# Spreadsheets and MATLAB count days, from 1900 and from the year 0.
+_DAY_NUMBERS = ((30_000, 80_000), (720_000, 770_000))
 _COUNTER_WRAPS = tuple(float(2**bits) for bits in (4, 6, 7, 8, 10, 12, 15, 16, 24, 31, 32))
 
 
@@ -51,14 +55,16 @@ def _counter(column: int, channel: Channel, values: Values) -> Clock | None:
 
 def _clock(column: int, channel: Channel, values: Values, is_time_of_day: bool) -> Clock | None:
     is_named = is_time_of_day or is_time_name(channel)
-    if len(values) < 3 or (is_named_ecg(channel) and not (is_named or is_counter_name(channel))):
+    is_signal = is_named_ecg(channel) or is_other_signal(channel)
+    if len(values) < 3 or (is_signal and not (is_named or is_counter_name(channel))):
         return None
     steps = np.diff(values)
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     if is_named and falls > 2 and rises < 0.02 * falls:
         raise RecordingError(f"its times run backwards; sort the rows by {channel.name or 'time'}")
     seconds = 1.0 if is_time_of_day else seconds_in(channel.unit)
-    counter = _counter(column, channel, values) if seconds is None else None
+    may_count = seconds is None and values[0] < _SMALLEST_EPOCH
+    counter = _counter(column, channel, values) if may_count else None
     if counter and (not is_named or counter.period == 1):
         return counter
     # Under another name, only a column that rises on every row is taken for the time.
@@ -70,6 +76,9 @@ def _clock(column: int, channel: Channel, values: Values, is_time_of_day: bool) 
     period = typical_period(values)
     if not period > 0:
         return None
+    is_date = any(low < values[0] < high for low, high in _DAY_NUMBERS)
+    if seconds is None and is_date and _is_usual(1 / (period * DAY)):
+        seconds = DAY
     if is_time_of_day:
         wraps: tuple[float, ...] = (3600, DAY / 2, DAY)
     else:
@@ -108,5 +117,5 @@ def with_unit(clock: Clock) -> Clock:
 
 
 def unit_name(clock: Clock) -> str:
-    units = _UNITS | {"min": 60, "h": 3600}
+    units = _UNITS | {"min": 60, "h": 3600, "days": DAY}
     return next(name for name, s in units.items() if math.isclose(s, clock.seconds or 0))

@@ -14,6 +14,8 @@ SEPARATORS = {"\n": "one column", "\t": "tabs", ";": "semicolons", "|": "bars", 
 SEPARATORS[" "] = "spaces"
 # A terminal puts its own time stamp before each line.
 _STAMP = re.compile(r"^(\[[\d:.,/ T-]+\]|[\d:.,/ T-]+?(?= ?-?>)) ?(?:-?>)? ?")
+# Python prints a tuple or a list like this; (0,5) is an accountant's number.
+_PRINTED_ROW = re.compile(r"\s*[(\[]([^()\[\]]*(?:, [^()\[\]]*|,))[)\]]\s*")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Dialect:
         return self._split(line)
 
     def _split(self, line: str) -> list[str]:
+        if line.startswith(("(", "[")) and (printed := _PRINTED_ROW.fullmatch(line)):
+            line = printed[1]
         if self.separator == "\n":
             return [tidy(line.rstrip(",;\t "))]
         if self.separator == " ":

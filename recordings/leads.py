@@ -15,6 +15,8 @@ _OTHER_SIGNAL = re.compile(
     r"e[eom]g|ppg|pleth|resp|noise|spo2|sao2|temp|gyro|accel|batter|status|marker|annot|quality"
     r"|puls|heart.?rate|label|event|trigger|flow|snore|press"
     r"|(?<![a-z])(abp|art|bp|pap|cvp|icp|co2|hr|hrv|bpm|rr|ibi|acc|eda|gsr|bvp|lo)(?![a-z])"
+    # Facts about an ECG, such as ecg_id and ECG_R_Peaks.
+    r"|e[ck]g.*(?<![a-z])(id|fs|rate|gain|scale|peaks?|onsets|offsets?|phase|flags?|valid)$"
 )
 _NO_UNIT = re.compile(r"|adu|adc|lsb|raw|counts?|bits?|a\.?u\.?|nu|n/?a|-|\?")
 _SAME_LEAD = {"mli": "i", "mlii": "ii", "mliii": "iii", "di": "i", "dii": "ii", "diii": "iii"}

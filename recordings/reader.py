@@ -128,7 +128,10 @@ def read_leads(
     with naming(path):
         opened = _open_source(path, fs)
         if leads is None:
-            signals = [opened.signal(index) for index in ecg_channels(opened.channels)]
+            found: Sequence[int] = ecg_channels(opened.channels)
+            if isinstance(opened, TableSource) and not is_named_ecg(opened.channels[found[0]]):
+                found = opened.likeliest(found)
+            signals = [opened.signal(index) for index in found]
         else:
             signals = [select_lead(opened, lead) for lead in leads]
         readers = [RecordingReader(path, signal) for signal in signals]

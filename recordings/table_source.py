@@ -12,6 +12,7 @@ import numpy as np
 from beatwire.recordings.clocks import Clock, find_clocks, unit_name, with_unit
 from beatwire.recordings.headings import is_counter_name, is_time_name
 from beatwire.recordings.leads import is_lead_name, is_named_ecg, is_other_signal, listing
+from beatwire.recordings.loggers import LARGEST, TAG_NAME, Coding, refuse_packets, refuse_turns
 from beatwire.recordings.recording import RecordingError
 from beatwire.recordings.source import (
     USUAL_RATES,
@@ -30,8 +31,6 @@ log = logging.getLogger(__name__)
 _LEAD_OFF = re.compile(r"lo[ _]?([-+]|[pnm12]|plus|minus|pos|neg)?|leads?.?off.*", re.IGNORECASE)
 # Switches and flags take fewer values than this.
 _FEWEST_LEVELS = 8
-# Instruments write 9.9e37 and the like for a value out of range.
-_LARGEST = 1e30
 
 
 class Table(Protocol):
@@ -76,6 +75,7 @@ class TableSource:
         switches = {n for n in named if np.isin(self._values(n), (0, 1)).all()}
         if set(named) - switches - others:
             others |= {n for n in switches if not is_lead_name(table.columns[n].name)}
+        self._refuse_other_layouts(others)
         self.channels = []
         for n, column in enumerate(table.columns):
             is_time = is_time_name(column) and not is_named_ecg(column)
@@ -83,6 +83,20 @@ class TableSource:
             is_signal = n not in others and not is_time and has_values
             unit = column.unit or table.unit
             self.channels.append(Channel(column.name or f"column {n + 1}", unit, is_signal))
+
+    def _refuse_other_layouts(self, others: set[int]) -> None:
+        columns = self._table.columns
+        for n, column in enumerate(columns):
+            values = self._values(n)
+            # A tag comes round in order; a quiet signal of that name does not.
+            turn = len(np.unique(values))
+            if TAG_NAME.fullmatch(column.name) and np.array_equal(values[turn:], values[:-turn]):
+                refuse_turns(values.tolist(), column.name)
+        rest = [n for n in range(len(columns)) if n not in others and len(self._values(n))]
+        names = [columns[n].name for n in rest]
+        is_series = len({re.sub(r"\d", "", name) for name in names}) == 1
+        if is_series and not any(map(is_lead_name, names)):
+            refuse_packets(self._table.head[:, rest])
 
     @property
     def starts_empty(self) -> bool:
@@ -93,10 +107,16 @@ class TableSource:
 
     def _values(self, column: int) -> Values:
         values: Values = self._table.head[:, column]
-        return values[np.abs(values) < _LARGEST]
+        return values[np.abs(values) < LARGEST]
 
     def _is_flag(self, index: int, column: Channel) -> bool:
         return bool(_LEAD_OFF.fullmatch(column.name)) and bool(len(self._values(index)))
+
+    def likeliest(self, candidates: Sequence[int]) -> Sequence[int]:
+        """Of columns whose names do not tell, those that look most like ECG."""
+        moving = [n for n in candidates if _is_waveform(self._values(n))]
+        volts = [n for n in moving if millivolts_in(self.channels[n].unit)]
+        return volts or moving or candidates
 
     def choose_unnamed(self, candidates: Sequence[int]) -> int:
         for column in self._table.columns:
@@ -104,9 +124,7 @@ class TableSource:
                 raise RecordingError(
                     f"its column {column.name} starts without numbers; to use another, give --lead"
                 )
-        moving = [n for n in candidates if _is_waveform(self._values(n))]
-        volts = [n for n in moving if millivolts_in(self.channels[n].unit)]
-        best = volts or moving or candidates
+        best = self.likeliest(candidates)
         if len(best) > 1:
             raise RecordingError(
                 "several columns could be the ECG; give --lead the name or number of one: "
@@ -123,6 +141,13 @@ class TableSource:
             return asked
         return rates[0] if rates else None
 
+    def _why_untimed(self, clock: Clock | None) -> str:
+        if clock:
+            fault = "only counts the samples" if clock.is_counter else "has no known unit"
+            return f" ({self.channels[clock.column].name} {fault})"
+        named = (column.name for column in self._table.columns if is_time_name(column))
+        return next((f" ({name} is too coarse, or out of order)" for name in named), "")
+
     def _timing(self) -> tuple[Clock | None, float | None]:
         """The column to place the rows by, and the rate that the header or the user gives."""
         stated, asked = self._stated_rate(), self._asked_fs
@@ -130,10 +155,9 @@ class TableSource:
         if clock is None or clock.rate is None:
             rate = settle_rate(stated, asked) if stated is not None else asked
             if rate is None:
-                hint = f" ({self.channels[clock.column].name} has no known unit)" if clock else ""
-                if clock and clock.is_counter:
-                    hint = f" ({self.channels[clock.column].name} only counts the samples)"
-                raise RecordingError(f"it gives no sampling rate{hint}; give it with --fs")
+                raise RecordingError(
+                    f"it gives no sampling rate{self._why_untimed(clock)}; give it with --fs"
+                )
             if clock is None or clock.unevenness > 0.1:
                 return None, rate
             return replace(clock, seconds=1 / (clock.period * rate)), rate
@@ -154,7 +178,7 @@ class TableSource:
             stated = None
         return clock, stated or asked
 
-    def _spool(self, index: int, clock: Clock | None) -> tuple[Spool, Spool]:
+    def _spool(self, index: int, clock: Clock | None, coding: Coding) -> tuple[Spool, Spool]:
         """The column's values, blanked while a lead is off, and the stamps of those rows."""
         values, stamps = Spool(), Spool()
         columns = [index, *self._flags, *([clock.column] if clock else [])]
@@ -163,9 +187,9 @@ class TableSource:
         unstamped = 0
         last = np.nan
         for block in self._table.blocks(columns):
-            block = np.where(np.abs(block) < _LARGEST, block, np.nan)
+            block = np.where(np.abs(block) < LARGEST, block, np.nan)
             is_off = (block[:, 1 : 1 + len(self._flags)] > 0).any(axis=1)
-            samples = np.where(is_off, np.nan, block[:, 0])
+            samples = np.where(is_off, np.nan, coding.samples(block[:, 0]))
             if clock and len(block):
                 times = block[:, -1]
                 if is_sparse:
@@ -190,11 +214,14 @@ class TableSource:
         clock, rate = self._timing()
         notes = [*self._table.notes, f"in {channel.unit}" if channel.unit else "no unit"]
         notes += [f"gaps where {self.channels[flag].name} is set" for flag in self._flags]
+        coding = Coding.of(self._values(index))
+        if coding.unsigned_bits:
+            notes.append(f"signed {coding.unsigned_bits}-bit counts written as unsigned")
         direct = None if clock or self._flags else self._table.column(index)
         if direct:
-            length, read = direct
+            length, read = direct[0], lambda start, stop: coding.samples(direct[1](start, stop))
         else:
-            values, stamps = self._spool(index, clock)
+            values, stamps = self._spool(index, clock, coding)
             length, read = len(values), values.read
         is_timed = clock is not None and with_unit(self._clocks[0]).rate is not None
         if clock and clock.seconds:

@@ -19,7 +19,10 @@ _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "a workbook; save the table as CSV",
     b"\x1f\x8b": "compressed; unpack it",
     b"%PDF": "a PDF, which holds a picture of the ECG; export the samples as CSV",
-    b"MATLAB": "a MATLAB file without a WFDB header (.hea) beside it",
+    b"MATLAB": "a MATLAB file without a WFDB header (.hea); use writematrix(ecg(:), 'ecg.csv')",
+    b"\x89HDF": "an HDF5 file; save the samples as .npy or CSV",
+    b"RIFF": "a sound file; save the samples as .npy or CSV",
+    b"BWMD": "a model, which belongs after --model",
 }
 
 

@@ -20,6 +20,7 @@ from beatwire.recordings.cells import (
 )
 from beatwire.recordings.dialect import SEPARATORS, detect_dialect
 from beatwire.recordings.headings import is_unit, read_channels, stated_rates, stated_unit
+from beatwire.recordings.loggers import refuse_turns
 from beatwire.recordings.recording import RecordingError
 from beatwire.recordings.source import MAX_HEADER_BYTES, Channel, Values, check_channel_count
 from beatwire.recordings.text_file import detect_encoding, line_blocks
@@ -70,6 +71,9 @@ class TextTable:
         channels = read_channels(above, rows[first - len(above) : first], self._width, self._used)
         self.columns = [self._described(n, channel) for n, channel in enumerate(channels)]
         self._refuse_split_decimals(rows[first:])
+        for column in set(range(self._width)) - set(self._used):
+            tags = [cell_at(row, column) for row in rows[first:] if any(map(is_value, row))]
+            refuse_turns(tags, f"column {column + 1}")
         # Rows may leave out the last columns of the heading.
         self._widest = max(self._width, len(rows[first - 1]) if first else 0)
         self.rates = stated_rates(above)

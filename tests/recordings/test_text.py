@@ -12,6 +12,7 @@ from beatwire.recordings import (
     NO_SIGNAL,
     RecordingError,
     open_recording,
+    read_leads,
     read_recording,
     simulate,
     text_file,
@@ -109,6 +110,18 @@ IN_COUNTS = {
         None,
     ),
     "details above": (table("Device,ECG patch\nms,adc\n", lambda n, v: f"{n * 4},{v}", ADC), None),
+    "facts about the ECG first": (
+        table("ecg_id,ECG_Rate,ecg\n", lambda n, v: f"7,{60 + n / 99:.2f},{v}", ADC),
+        FS,
+    ),
+    "bare epoch": (table("", lambda n, v: f"{1709683185000 + n * 4},{v}", ADC), None),
+    "day numbers": (table("Time,v\n", lambda n, v: f"{45356.5 + n / FS / 86400},{v}", ADC), None),
+    "printed tuples": (table("", lambda n, v: f"{n / FS, v}", ADC), None),
+    "printed lone tuples": (table("", lambda n, v: f"{(v,)}", ADC), FS),
+    "a column of labels": (
+        table("ecg,label\n", lambda n, v: f"{v},{'' if n % 9 else 'NV'[n % 2]}", ADC),
+        FS,
+    ),
     "a switch": (table("a,b\n", lambda n, v: f"{n // 100 % 2},{v}", ADC), FS),
     "bare seconds": (table("", lambda n, v: f"{n / FS:.3f} {v}", ADC), None),
     "overflow": (table("micros,v\n", lambda n, v: f"{(n * 4000 - 10**6) % 2**32},{v}", ADC), None),
@@ -144,6 +157,20 @@ REFUSALS = {
     "two unnamed": (table("t,a,b\n", lambda n, v: f"{n / FS},{v},{-v}"), "--lead.*a, b"),
     "no ECG": (table("t,resp\n", lambda n, v: f"{n / FS},{v}"), "resp.*--lead"),
     "empty ECG": (table("t,ecg,x\n", lambda n, v: f"{n / FS},,{v}"), "ecg starts without"),
+    "tagged rows": (table("", lambda n, v: f"ECG,{v}\nPPG,{n % 99}"), "take turns between 2"),
+    "numbered channels": (
+        table("t,channel,value\n", lambda n, v: f"{n / FS},1,{v}\n{n / FS},2,{-v}"),
+        "take turns.*channel",
+    ),
+    "packets": (
+        table("t,ecg0,ecg1\n", lambda n, v: f"{n / 125},{v},{UV[2 * n + 1]}", UV[::2]),
+        "along the rows, 2 in each",
+    ),
+    "a row vector": (",".join(map(str, UV)) + "\n", "along the rows"),
+    "rounded by a spreadsheet": (
+        table("stamp,ecg\n", lambda n, v: f"1.70968E+12,{v}"),
+        "stamp is too coarse.*--fs",
+    ),
     "split decimals": (PLAIN.replace(".", ","), "decimal commas"),
     "newest first": (table("t,ecg\n", lambda n, v: f"{9 - n / FS},{v}"), "backwards"),
     "restart": (table("ms,ecg\n", lambda n, v: f"{n % 900 * 4},{v}"), "row 901.*restarts"),
@@ -208,7 +235,9 @@ def test_flags_settle_doubt_but_cannot_contradict_the_file(save):
 
 
 @pytest.mark.parametrize("start", [0, 500, len(ADC) - 100])
-@pytest.mark.parametrize("mark", ["!", "NaN", "#DIV/0!", '""', "Leads off!", "-32768", "9.9e37"])
+@pytest.mark.parametrize(
+    "mark", ["!", "NaN", "#DIV/0!", '""', "Leads off!", "-32768", "9.9e37", "-9999"]
+)
 def test_marks_become_gaps_that_keep_the_time_line(save, mark, start):
     text = table("", lambda n, v: mark if start <= n < start + 100 else f"{v}", ADC)
     expected = [*ADC[:start], *[NO_SIGNAL] * 100, *ADC[start + 100 :]]
@@ -232,6 +261,31 @@ def test_other_kinds_of_gap(save, header, row, gap):
     )
     expected = [*ADC[:500], *[NO_SIGNAL] * 100, *ADC[600:]]
     assert read_recording(save(text), fs=FS).samples.tolist() == expected
+
+
+def test_999_among_its_like_is_a_sample(save):
+    values = [*ADC, *[999] * 50]
+    assert read_recording(save(table("", lambda n, v: f"{v}", values)), fs=FS).samples[-1] == 999
+
+
+@pytest.mark.parametrize("bits", [16, 24, 32])
+def test_signed_counts_printed_as_unsigned(save, bits):
+    reader = open_recording(save(table("", lambda n, v: f"{v % 2**bits}")), fs=FS)
+    assert reader.read().samples.tolist() == UV
+    assert f"signed {bits}-bit" in reader.description
+
+
+def test_swings_from_rail_to_rail_are_not_taken_for_signed_counts(save):
+    values = [4095 * (n // 3 % 2) for n in range(3000)] + ADC
+    text = table("", lambda n, v: f"{v}", values)
+    assert read_recording(save(text), fs=FS).samples.tolist() == values
+
+
+def test_a_switch_is_no_second_lead_but_a_like_signal_is(save):
+    text = table("ms,adc,key\n", lambda n, v: f"{n * 4},{v},{n // 100 % 2}")
+    assert [lead.lead for lead in read_leads(save(text))] == ["adc"]
+    text = table("ms,ch1,ch2\n", lambda n, v: f"{n * 4},{v},{v + 1}")
+    assert [lead.lead for lead in read_leads(save(text))] == ["ch1", "ch2"]
 
 
 @pytest.mark.parametrize("mark", ["", "!"])
