@@ -16,7 +16,7 @@ import onnxruntime
 from numpy.typing import ArrayLike
 from onnx import TensorProto, helper, numpy_helper
 
-from beatwire.recordings.atomic import whole_file
+from beatwire.recordings.atomic import check_file, whole_file
 from beatwire.train import methods
 from beatwire.train.methods.classifier import LEAST_OUTPUT, TINY, Classifier
 from beatwire.train.methods.ensemble import TIE_BREAK
@@ -214,6 +214,8 @@ def check_onnx(model: onnx.ModelProto, classifier: Classifier, rows: ArrayLike) 
 
 def export_method(method: methods.TrainedMethod, path: str | PathLike[str]) -> OnnxCheck:
     """Check the method's graph on its probe rows, and write it only if it passes."""
+    # An ONNX file starts with the tag of its first field, the IR version.
+    check_file(path, "an ONNX file", b"\x08")
     options = json.dumps(method.options)
     model = classifier_to_onnx(method.classifier, method=method.name, options=options)
     check = check_onnx(model, method.classifier, method.probe)

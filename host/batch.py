@@ -17,7 +17,8 @@ from beatwire.device import Limits, Model
 from beatwire.device.reference.results import sample_step
 from beatwire.host.analyze import analyze_recording, write_analysis
 from beatwire.recordings import RecordingReader, find_recordings, open_recording
-from beatwire.recordings.databases import recording_name
+from beatwire.recordings.atomic import check_folder
+from beatwire.recordings.databases import distinct_recordings, recording_name
 
 
 @dataclass
@@ -82,7 +83,8 @@ def _collecting_warnings(messages: list[str]) -> Iterator[None]:
         logger.propagate = propagated
 
 
-def _failure(source: str | Path, error: Exception) -> Outcome:
+def failure(source: str | Path, error: Exception) -> Outcome:
+    """The outcome of a recording that could not be used."""
     message = str(error)
     if isinstance(error, OSError) and error.filename and error.strerror:
         message = f"{error.filename}: {error.strerror}"
@@ -90,6 +92,17 @@ def _failure(source: str | Path, error: Exception) -> Outcome:
         message = f"unexpected {error!r}"
     named = message if message.startswith(str(source)) else f"{source}: {message}"
     return Outcome(str(source), named)
+
+
+def find_each(sources: Iterable[str | Path]) -> tuple[list[Path], list[Outcome]]:
+    """As `find_recordings`, but a name that matches nothing gives a failure beside the rest."""
+    found, missing = [], []
+    for source in sources:
+        try:
+            found += find_recordings(source)
+        except (ValueError, OSError) as error:
+            missing.append(failure(source, error))
+    return distinct_recordings(found), missing
 
 
 def _check_rate(reader: RecordingReader) -> None:
@@ -120,7 +133,7 @@ def _analyze_file(
     except Exception as error:
         if os.environ.get("BEATWIRE_DEBUG"):
             raise
-        return _failure(path, error)
+        return failure(path, error)
     if not len(analysis.samples):
         warnings.append(f"{path}: no beat was found in {reader.lead}")
     return Outcome(
@@ -157,17 +170,11 @@ def analyze_files(
     `jobs` is the number of processes, None for one a core; with more than one, a script needs
     the usual `if __name__ == "__main__"`. `progress` is told each further share that is done.
     """
-    found: dict[str, Path] = {}
-    for source in sources:
-        try:
-            found |= {os.path.abspath(path): path for path in find_recordings(source)}
-        except (ValueError, OSError) as error:
-            yield _failure(source, error)
-    paths = list(found.values())
+    check_folder(folder)
+    paths, missing = find_each(sources)
+    yield from missing
     if not paths:
         return
-    if Path(folder).is_file():
-        raise ValueError(f"{folder} is a file; the results need a folder")
     task = partial(_analyze_file, folder=Path(folder), model=model, limits=limits, lead=lead, fs=fs)
     work = list(zip(paths, output_stems(paths), strict=True))
     workers = min(jobs or _usable_cores(), len(paths))
@@ -197,4 +204,4 @@ def _analyze_alone(task: Callable[[], Outcome], path: Path) -> Outcome:
         try:
             return pool.submit(task).result()
         except BrokenExecutor:
-            return _failure(path, OSError("the process that analysed it was killed"))
+            return failure(path, OSError("the process that analysed it was killed"))

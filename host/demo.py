@@ -13,7 +13,7 @@ from beatwire.host.link.processes import has_micropython
 from beatwire.host.parity import Check, verify
 from beatwire.host.plots import INK, LABEL_COLOURS, LABEL_NAMES, draw_strip
 from beatwire.recordings import Recording
-from beatwire.recordings.atomic import whole_file
+from beatwire.recordings.atomic import check_file, whole_file
 
 SOURCE = "MIT-BIH Arrhythmia Database, record 208 (Moody and Mark, PhysioNet)"
 CAVEAT = "208 is a training record of the shipped models: this shows parity, not accuracy."
@@ -53,6 +53,7 @@ def run_demo(
     path = Path(picture)
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ValueError(f"cannot draw {path}: end its name in .png, .svg or .pdf")
+    check_file(path)
     recording = demo_recording()
     (check,) = verify(recording, target or default_target(), model).checks
     if check.actual is None:

@@ -1,6 +1,11 @@
 """ECG in and out: recordings, their annotations, and the databases they come from."""
 
-from beatwire.recordings.annotation_files import read_annotations, write_annotations
+from beatwire.recordings.annotation_files import (
+    find_labelled,
+    read_annotations,
+    read_label_file,
+    write_annotations,
+)
 from beatwire.recordings.annotations import Annotations, Stretch
 from beatwire.recordings.databases import data_folder, find_recordings
 from beatwire.recordings.reader import (
@@ -23,9 +28,11 @@ __all__ = [
     "Simulation",
     "Stretch",
     "data_folder",
+    "find_labelled",
     "find_recordings",
     "open_recording",
     "read_annotations",
+    "read_label_file",
     "read_leads",
     "read_recording",
     "recording_from_array",

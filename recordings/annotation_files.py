@@ -1,7 +1,10 @@
 """Reads and writes annotation files."""
 
+import logging
+import os
 import re
 import struct
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,16 +15,22 @@ from beatwire.recordings.atomic import whole_file
 from beatwire.recordings.databases import (
     FILE_SUFFIXES,
     LABEL_ENDINGS,
+    TEXT_SUFFIXES,
     data_folder,
+    distinct_recordings,
+    find_recordings,
     is_wfdb,
     locate,
     recording_name,
 )
+from beatwire.recordings.label_check import lie_on_beats
 from beatwire.recordings.label_table import read_label_table
 from beatwire.recordings.reader import RecordingReader, naming, open_recording
 from beatwire.recordings.recording import RecordingError
 from beatwire.recordings.source import StrPath, check_duration
 from beatwire.recordings.wfdb_header import wfdb_errors
+
+log = logging.getLogger(__name__)
 
 _SKIP, _AUX = 59, 63
 _LONGEST_STEP = 1023
@@ -63,6 +72,26 @@ def _find_labels(source: StrPath, extension: str) -> tuple[Path, Path | None]:
     )
 
 
+def _has_labels(recording: Path, extension: str) -> bool:
+    stem = recording.with_name(recording_name(recording))
+    return any(map(Path.is_file, _label_files(stem, extension)))
+
+
+def find_labelled(sources: StrPath | Iterable[StrPath], extension: str = "atr") -> list[Path]:
+    """As `find_recordings`, but a folder's files without labels are left out, with a warning."""
+    found = []
+    for source in [sources] if isinstance(sources, str | os.PathLike) else sources:
+        paths = find_recordings(source)
+        bare = [path for path in paths if not _has_labels(path, extension)]
+        # If none has labels, reading the first says what is missing.
+        if 0 < len(bare) < len(paths):
+            names = ", ".join(path.name for path in bare[:5]) + ", ..." * (len(bare) > 5)
+            log.warning("%s: %d left out for want of labels: %s", source, len(bare), names)
+            paths = [path for path in paths if path not in bare]
+        found += paths
+    return distinct_recordings(found)
+
+
 def _recording_at(stem: Path) -> Path | None:
     files = (Path(f"{stem}{suffix}") for suffix in FILE_SUFFIXES)
     return stem if is_wfdb(stem) else next(filter(Path.is_file, files), None)
@@ -91,7 +120,25 @@ def _from_table(path: Path, recording: Path | None, fs: float | None) -> Annotat
             "times must count from its first sample"
         )
     check_duration(last)
-    return Annotations(rate, np.rint(samples), table.symbols, table.notes)
+    marks = _without_repeats(Annotations(rate, np.rint(samples), table.symbols, table.notes), path)
+    if reader and not lie_on_beats(marks.beats().samples, reader):
+        log.warning(
+            "%s: its labels do not lie on the beats of %s; they must count from its first sample, "
+            "at %g Hz",
+            *(path, reader.path.name, rate),
+        )
+    return marks
+
+
+def _without_repeats(marks: Annotations, path: Path) -> Annotations:
+    """Corrections are often added below the labels that they replace."""
+    beats = np.flatnonzero(marks.labels != "")
+    earlier = beats[:-1][np.diff(marks.samples[beats]) == 0]
+    if not len(earlier):
+        return marks
+    log.warning("%s: %d labels are replaced by later ones for the same beat", path, len(earlier))
+    kept = np.delete(np.arange(len(marks)), earlier)
+    return Annotations(marks.fs, marks.samples[kept], marks.symbols[kept], marks.notes[kept])
 
 
 def _from_wfdb(path: Path, recording: Path | None, fs: float | None) -> Annotations:
@@ -127,6 +174,22 @@ def read_annotations(
     path, recording = _find_labels(source, extension)
     with naming(path):
         return (_from_table if path.suffix.lower() == ".csv" else _from_wfdb)(path, recording, fs)
+
+
+def read_label_file(
+    path: StrPath, recording: StrPath | None = None, fs: float | None = None
+) -> Annotations:
+    """The labels in one file of any name: a WFDB annotation file, or a table.
+
+    They are checked against `recording`, where it is given. `fs` is as for `read_annotations`.
+    """
+    file = Path(path)
+    with file.open("rb") as opened:
+        opened.seek(max(0, file.stat().st_size - 2))
+        is_binary = opened.read() == b"\0\0" and file.suffix.lower() not in TEXT_SUFFIXES
+    owner = None if recording is None else locate(recording)
+    with naming(file):
+        return (_from_wfdb if is_binary else _from_table)(file, owner, fs)
 
 
 def _mark(code: int, step: int, note: str) -> bytes:

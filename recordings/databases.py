@@ -33,8 +33,9 @@ DATABASES = {
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".log")
 FILE_SUFFIXES = (*TEXT_SUFFIXES, ".edf", ".bdf", ".npy", ".npz")
 LABEL_ENDINGS = (".labels.csv", "_labels.csv", "-labels.csv")
+_LABELS_OR_RESULTS = r"(?:[._-]labels|(?:\.\w+)??\.(?:beats|events|atr)|\.clusters\.templates)\.\w+"
 _NOT_A_RECORDING = re.compile(
-    r"\..*|~\$.*|(.*([._-]labels|\.(beats|events|atr))|readme|licen[cs]e|sha256sums|reference[^.]*)\.\w+",
+    rf"\..*|~\$.*|.*{_LABELS_OR_RESULTS}|(readme|licen[cs]e|sha256sums|reference[^.]*)\.\w+",
     re.IGNORECASE,
 )
 
@@ -135,8 +136,22 @@ def find_recordings(sources: StrPath | Iterable[StrPath]) -> list[Path]:
     folder (`svdb`), one of its records (`mitdb/100`) or a split (`mitdb:ds1`).
     """
     names = [sources] if isinstance(sources, str | os.PathLike) else sources
-    found: dict[str, Path] = {}
-    for name in names:
-        for path in _expand(name):
-            found.setdefault(os.path.abspath(path), path)
-    return list(found.values())
+    return distinct_recordings(path for name in names for path in _expand(name))
+
+
+def distinct_recordings(paths: Iterable[Path]) -> list[Path]:
+    """Each once, less the labels and results of the others, which `*.csv` also matches."""
+    found: dict[Path, Path] = {}
+    for path in paths:
+        found.setdefault(Path(os.path.abspath(path)), path)
+    stems = {path.with_name(recording_name(path)) for path in found}
+
+    def is_companion(path: Path) -> bool:
+        cuts = (mark.start() for mark in re.finditer(r"[._-]", path.name))
+        return any(
+            re.fullmatch(_LABELS_OR_RESULTS, path.name[cut:], re.IGNORECASE)
+            and path.parent / path.name[:cut] in stems
+            for cut in cuts
+        )
+
+    return [path for absolute, path in found.items() if not is_companion(absolute)]

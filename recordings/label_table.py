@@ -57,8 +57,8 @@ def _is_like(row: Sequence[str], entry: Sequence[str]) -> bool:
 
 
 def _symbols(cells: Sequence[str], line_numbers: Sequence[int]) -> list[str]:
-    # WFDB's s, f and n mean other things than S, F and N, so case is ignored only if all is lower.
-    if all(cell in ("n", "s", "v", "f", "q") for cell in cells):
+    # WFDB's s, f and n mean other things than S, F and N, but hardly come with only those.
+    if {cell.upper() for cell in cells} <= set("NSVFQ"):
         return [cell.upper() for cell in cells]
     symbols = [_SYMBOL_OF_WORD.get(cell.casefold(), cell) for cell in cells]
     for symbol, number in zip(symbols, line_numbers, strict=True):

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from beatwire.device import EVENT_KINDS, Episode, Model, load_model, run
 from beatwire.recordings import (
     Annotations,
     RecordingReader,
-    find_recordings,
+    find_labelled,
     open_recording,
     read_annotations,
 )
@@ -35,6 +36,14 @@ class AnnotationFiles:
 
     extension: str
     folder: StrPath | None = None
+
+    def __post_init__(self) -> None:
+        extension = self.extension
+        if not re.fullmatch(r"[^/\\]+", extension) or extension.lower().endswith(".csv"):
+            raise ValueError(
+                f"{extension!r} is not an extension: give qrs for the files <record>.qrs or "
+                "<record>.qrs.csv, and their folder with --test-dir"
+            )
 
     def read(self, recording: RecordingReader) -> Annotations:
         """The marks for one recording, at its rate."""
@@ -146,14 +155,15 @@ def evaluate(
 ) -> Evaluation:
     """Score a model (by default `mlp`), or annotation files, as ANSI/AAMI EC57 does.
 
-    `recordings` are names for `find_recordings`, and `reference` is the extension of their true
+    `recordings` are names for `find_labelled`, and `reference` is the extension of their true
     annotations. A model sees each recording from its first sample, but only what lies after
     `start_s` counts. `progress` may wrap the list of recordings, as `tqdm` does.
     """
     if not 0 <= start_s < math.inf:
         raise ValueError(f"scoring cannot start at {start_s:g} s")
     subject = subject or load_model()
-    paths = find_recordings(recordings)
+    true_files = AnnotationFiles(reference)
+    paths = find_labelled(recordings, reference)
     if not paths:
         raise ValueError("there is no recording to score")
     stems = Counter(map(recording_name, paths))
@@ -165,7 +175,7 @@ def evaluate(
     for path in progress(paths):
         recording = open_recording(path, lead, fs)
         name = recording.name if stems[recording.name] == 1 else str(path)
-        truth = AnnotationFiles(reference).read(recording)
+        truth = true_files.read(recording)
         if recording.seconds <= start_s:
             too_short[name] = recording.seconds
             continue

@@ -14,6 +14,7 @@ from beatwire.host.commands.common import (
     add_json_flag,
     add_model_flag,
     add_reading_flags,
+    add_recordings,
 )
 from beatwire.host.commands.limits import add_limit_flags, limits_from
 
@@ -22,12 +23,7 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "recordings",
-        nargs="+",
-        metavar="RECORDING",
-        help="a file, a WFDB record, a folder, a database, or a split such as mitdb:ds2",
-    )
+    add_recordings(parser)
     parser.add_argument(
         "--out",
         required=True,

@@ -19,6 +19,22 @@ def positive_number(text: str) -> float:
     return value
 
 
+def whole_number(text: str) -> int:
+    """An argparse type for seeds and counts."""
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0")
+    return int(text)
+
+
+def add_recordings(parser: argparse.ArgumentParser, file: str = "a file") -> None:
+    parser.add_argument(
+        "recordings",
+        nargs="+",
+        metavar="RECORDING",
+        help=f"{file} or WFDB record, a folder, a database, or a split such as mitdb:ds1",
+    )
+
+
 def add_model_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--model", default="mlp", help="a model file, or a shipped model: mlp (default) or knn"
@@ -26,7 +42,11 @@ def add_model_flag(parser: argparse.ArgumentParser) -> None:
 
 
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--lead", help="the signal or column to use, by name")
+    parser.add_argument("--lead", help="the signal or column to use, by name or number")
+    add_rate_flag(parser)
+
+
+def add_rate_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--fs", type=positive_number, metavar="HZ", help="the sampling rate, if the file has none"
     )

@@ -5,16 +5,17 @@ import json
 from functools import partial
 from pathlib import Path
 
-from beatwire.host.commands.common import DONE, add_json_flag, add_model_flag, add_reading_flags
+from beatwire.host.commands.common import (
+    DONE,
+    add_json_flag,
+    add_model_flag,
+    add_reading_flags,
+    add_recordings,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "recordings",
-        nargs="+",
-        metavar="RECORDING",
-        help="an annotated file or WFDB record, a folder, a database, or a split such as mitdb:ds2",
-    )
+    add_recordings(parser, "an annotated file")
     add_model_flag(parser)
     parser.set_defaults(model=None)
     parser.add_argument(

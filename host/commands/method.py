@@ -5,7 +5,7 @@ import json
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from beatwire.host.commands.common import (
     CHECK_FAILED,
@@ -13,8 +13,12 @@ from beatwire.host.commands.common import (
     UNUSABLE_INPUT,
     add_json_flag,
     add_model_flag,
-    positive_number,
+    add_rate_flag,
+    add_recordings,
 )
+
+if TYPE_CHECKING:
+    from beatwire.host.batch import Outcome
 
 SUPERVISED = ("wavelet", "ensemble", "vectors", "ischemia")
 OPTIONS = {
@@ -62,20 +66,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_recordings(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "recordings",
-        nargs="+",
-        metavar="RECORDING",
-        help="a file, a WFDB record, a folder, a database, or a split such as mitdb:ds1",
-    )
+    add_recordings(parser)
     parser.add_argument(
         "--lead",
         action="append",
         help="a signal or column to use, by name; repeat it for vectors and ischemia",
     )
-    parser.add_argument(
-        "--fs", type=positive_number, metavar="HZ", help="the sampling rate, if the file has none"
-    )
+    add_rate_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -99,17 +96,15 @@ def _require_lead_count(args: argparse.Namespace, name: str, most: int) -> None:
 
 
 def _train(args: argparse.Namespace) -> int:
-    from beatwire.recordings import find_recordings
+    from beatwire.recordings import find_labelled
     from beatwire.train.methods import read_labelled, save_method, train_method
     from beatwire.train.methods.recipes import recipe_of
+    from beatwire.train.methods.store import check_destination
 
     most = max(recipe_of(args.name).lead_counts)
     _require_lead_count(args, args.name, most)
-    if args.out.is_dir():
-        raise ValueError(f"{args.out} is a folder; --out names the method file")
-    paths = find_recordings(args.recordings)
-    if args.out.exists() and any(path.exists() and path.samefile(args.out) for path in paths):
-        raise ValueError(f"--out would overwrite the recording {args.out}")
+    check_destination(args.out)
+    paths = find_labelled(args.recordings)
     records = (read_labelled(path, most, args.lead, args.fs) for path in paths)
     options = {key: vars(args)[key] for key in OPTIONS if vars(args)[key] is not None}
     method = train_method(args.name, records, options, args.seed)
@@ -125,19 +120,21 @@ def _train(args: argparse.Namespace) -> int:
 
 def _each_recording(args: argparse.Namespace, write: Callable[[Path, str], dict[str, Any]]) -> int:
     """A recording that cannot be used is reported, and does not stop the rest."""
-    from beatwire.host.batch import output_stems
-    from beatwire.recordings import find_recordings
+    from beatwire.host.batch import failure, find_each, output_stems
+    from beatwire.recordings.atomic import check_folder
 
-    if args.out.is_file():
-        raise ValueError(f"{args.out} is a file; the results need a folder")
-    paths = find_recordings(args.recordings)
-    outcomes: list[dict[str, Any]] = []
+    def reported(outcome: "Outcome") -> dict[str, Any]:
+        print(f"beatwire: error: {outcome.error}", file=sys.stderr)
+        return {"recording": outcome.recording, "error": outcome.error}
+
+    check_folder(args.out)
+    paths, missing = find_each(args.recordings)
+    outcomes = list(map(reported, missing))
     for path, stem in zip(paths, output_stems(paths), strict=True):
         try:
             summary = write(path, stem)
         except (ValueError, OSError) as error:
-            summary = {"error": f"{path}: {str(error).removeprefix(f'{path}: ')}"}
-            print(f"beatwire: error: {summary['error']}", file=sys.stderr)
+            summary = reported(failure(path, error))
         else:
             if not args.json:
                 lines = (f"  {key.replace('_', ' ')}: {_words(v)}" for key, v in summary.items())
@@ -183,8 +180,6 @@ def _export(args: argparse.Namespace) -> int:
     from beatwire.train.methods import load_method
 
     method = load_method(args.file)
-    if args.out.exists() and args.out.samefile(args.file):
-        raise ValueError(f"--out would overwrite the method file {args.file}")
     check = export_method(method, args.out)
     if args.json:
         print(json.dumps({"passed": check.passed, **vars(check)}, indent=2))

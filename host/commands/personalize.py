@@ -10,6 +10,7 @@ from beatwire.host.commands.common import (
     add_model_flag,
     add_reading_flags,
     positive_number,
+    whole_number,
 )
 
 
@@ -32,7 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="adapt on the first N seconds only, and score the labelled beats after them",
     )
-    parser.add_argument("--seed", type=int, default=0, help="one seed gives one model (default: 0)")
+    parser.add_argument(
+        "--seed", type=whole_number, default=0, help="one seed gives one model (default: 0)"
+    )
     add_reading_flags(parser)
     add_json_flag(parser)
 

@@ -5,16 +5,11 @@ import json
 from functools import partial
 from pathlib import Path
 
-from beatwire.host.commands.common import DONE, add_json_flag, add_reading_flags
+from beatwire.host.commands.common import DONE, add_json_flag, add_reading_flags, add_recordings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "recordings",
-        nargs="+",
-        metavar="RECORDING",
-        help="an annotated file or WFDB record, a folder, a database, or a split such as mitdb:ds1",
-    )
+    add_recordings(parser, "an annotated file")
     parser.add_argument("--kind", choices=["mlp", "knn"], default="mlp", help="default: mlp")
     parser.add_argument(
         "--out", type=Path, required=True, metavar="FILE", help="the model to write"
@@ -39,11 +34,12 @@ def run(args: argparse.Namespace) -> int:
 
     from beatwire.device import save_model
     from beatwire.device.store import check_destination
+    from beatwire.recordings import find_labelled
     from beatwire.train.fit import train
 
     check_destination(args.out)
     model = train(
-        args.recordings,
+        find_labelled(args.recordings),
         args.kind,
         dwt_only=args.dwt_only,
         seed=args.seed,

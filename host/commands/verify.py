@@ -12,6 +12,7 @@ from beatwire.host.commands.common import (
     add_json_flag,
     add_reading_flags,
     positive_number,
+    whole_number,
 )
 from beatwire.host.commands.limits import add_limit_flags, limits_from
 
@@ -20,12 +21,6 @@ if TYPE_CHECKING:
     from beatwire.recordings import Recording
 
 _TELEMETRY_S = 30
-
-
-def _whole_number(text: str) -> int:
-    if not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
-    return int(text)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seconds", type=positive_number, metavar="N", help="use only the first N seconds of each"
     )
     parser.add_argument(
-        "--seed", type=_whole_number, help="send the samples in chunks of random size"
+        "--seed", type=whole_number, help="send the samples in chunks of random size"
     )
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument(
@@ -65,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "samples that it sent; recordings feed the ADC of an emulated one",
     )
     parser.add_argument(
-        "--baud", type=_whole_number, default=115200, help="of a port (default: %(default)s)"
+        "--baud", type=whole_number, default=115200, help="of a port (default: %(default)s)"
     )
     parser.add_argument(
         "--timeout",
@@ -87,10 +82,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from beatwire.recordings.atomic import whole_file
+    from beatwire.recordings.atomic import check_file, whole_file
 
-    if args.junit and args.junit.is_dir():
-        raise ValueError(f"{args.junit} is a folder; give --junit a file name")
+    if args.junit:
+        check_file(args.junit, "an XML file", b"<")
     if args.html:
         from beatwire.host.report import pages, write_parity_page
 

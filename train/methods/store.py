@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from beatwire.recordings.atomic import whole_file
+from beatwire.recordings.atomic import check_file, whole_file
 from beatwire.train.methods.classifier import Classifier
 from beatwire.train.methods.density import GaussianBayes, LoftsgaardenQuesenberry, NeighbourVote
 from beatwire.train.methods.ensemble import Ensemble, PairwiseSvm, Standardised
@@ -48,8 +48,14 @@ class MethodFileError(ValueError):
     """A file is not a trained method, is damaged, or comes from a newer beatwire."""
 
 
+def check_destination(path: str | PathLike[str]) -> None:
+    """Refuse a path that a method cannot take, or where it would replace something else."""
+    check_file(path, "a method file", MAGIC)
+
+
 def save_method(method: TrainedMethod, path: str | PathLike[str]) -> None:
     """Write the file whole or not at all. The same method always gives the same bytes."""
+    check_destination(path)
     arrays = bytearray()
     text = json.dumps(vars(method), default=lambda value: _encode(value, arrays)).encode()
     body = HEADER.pack(MAGIC, VERSION, len(text)) + text + arrays
