@@ -149,6 +149,26 @@ def _analyze_file(
     )
 
 
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers that start meanwhile inherit the hold, so Ctrl-C cannot break into their imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _end_on_interrupt() -> None:
+    """Ctrl-C ends a worker at once, and without a traceback."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
+
+
 def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -182,12 +202,10 @@ def analyze_files(
         for path, stem in work:
             yield task(path, stem, lambda share: progress(share / len(paths)))
         return
-    # Ctrl-C ends the workers at once, and without a traceback each.
-    pool = ProcessPoolExecutor(
-        workers, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_DFL)
-    )
+    pool = ProcessPoolExecutor(workers, get_context("spawn"), _end_on_interrupt)
     try:
-        futures = [pool.submit(task, path, stem) for path, stem in work]
+        with _interrupts_held():
+            futures = [pool.submit(task, path, stem) for path, stem in work]
         for future, (path, stem) in zip(futures, work, strict=True):
             try:
                 yield future.result()

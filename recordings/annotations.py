@@ -36,7 +36,10 @@ class Annotations:
         symbols: Sequence[str] | NDArray[np.str_],
         notes: Sequence[str] | NDArray[np.str_] | None = None,
     ) -> None:
-        positions = np.asarray(samples, np.int64)
+        given = np.asarray(samples)
+        if given.dtype.kind == "f" and (given != np.rint(given)).any():
+            raise ValueError("give the marks as whole sample numbers, not as times")
+        positions = given.astype(np.int64)
         texts = np.full(len(positions), "") if notes is None else np.asarray(notes, np.str_)
         if not len(positions) == len(symbols) == len(texts):
             raise ValueError(

@@ -67,7 +67,10 @@ def _missing(source: StrPath) -> RecordingError:
         return RecordingError(
             f"{database} is not in {data_folder()}; get it with `beatwire data fetch {database}`"
         )
-    return RecordingError(f"{source}: there is no such file, folder or WFDB record")
+    where = f" in {data_folder()}; `beatwire data fetch {database}` gets any that are missing"
+    return RecordingError(
+        f"{source}: there is no such file, folder or WFDB record{where * (database in DATABASES)}"
+    )
 
 
 def locate(source: StrPath) -> Path:

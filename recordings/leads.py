@@ -76,7 +76,7 @@ def ecg_channels(channels: Sequence[Channel]) -> list[int]:
     return named or possible
 
 
-def select_lead(source: Source, lead: str | None) -> Signal:
+def select_lead(source: Source, lead: str | int | None) -> Signal:
     """A lead by name, by number from 1, or derived; by default II, else the first ECG."""
     channels = source.channels
     keys = [_key(channel.name) for channel in channels]
@@ -87,6 +87,7 @@ def select_lead(source: Source, lead: str | None) -> Signal:
         if not is_named_ecg(channels[candidates[0]]):
             return source.signal(source.choose_unnamed(candidates))
         return source.signal(next((i for i in candidates if keys[i] == "ii"), candidates[0]))
+    lead = str(lead)
     names = [channel.name.casefold() for channel in channels]
     wanted = lead.strip().casefold()
     with_units = [f"{c.name} {a}{c.unit}{b}".casefold() for a, b in ("[]", "()") for c in channels]

@@ -103,7 +103,7 @@ def _open_source(path: Path, fs: float | None) -> Source:
 
 
 def open_recording(
-    source: StrPath, lead: str | None = None, fs: float | None = None
+    source: StrPath, lead: str | int | None = None, fs: float | None = None
 ) -> RecordingReader:
     """Open one lead of a file or WFDB record, without holding its samples in memory.
 
@@ -115,13 +115,15 @@ def open_recording(
         return RecordingReader(path, select_lead(_open_source(path, fs), lead))
 
 
-def read_recording(source: StrPath, lead: str | None = None, fs: float | None = None) -> Recording:
+def read_recording(
+    source: StrPath, lead: str | int | None = None, fs: float | None = None
+) -> Recording:
     """Read one lead whole. The arguments are those of `open_recording`."""
     return open_recording(source, lead, fs).read()
 
 
 def read_leads(
-    source: StrPath, leads: Sequence[str] | None = None, fs: float | None = None
+    source: StrPath, leads: Sequence[str | int] | None = None, fs: float | None = None
 ) -> list[Recording]:
     """Read some leads whole; by default, every ECG signal, in the order of the file."""
     path = locate(source)
@@ -133,7 +135,8 @@ def read_leads(
                 found = opened.likeliest(found)
             signals = [opened.signal(index) for index in found]
         else:
-            signals = [select_lead(opened, lead) for lead in leads]
+            names = [leads] if isinstance(leads, str) else leads
+            signals = [select_lead(opened, lead) for lead in names]
         readers = [RecordingReader(path, signal) for signal in signals]
     return [reader.read() for reader in readers]
 
@@ -166,11 +169,13 @@ def open_other_leads(reader: RecordingReader, fs: float | None = None) -> list[R
 def recording_from_array(
     values: ArrayLike, fs: float, unit: str = "", name: str = "array"
 ) -> Recording:
-    """A recording from one lead's numbers, of any type and size, with NaN in the gaps.
+    """A recording from one lead's numbers, of any type and size, with NaN or a mask in the gaps.
 
     `unit` is `V`, `mV` or `uV`, where it is known.
     """
     array = np.asarray(values)
+    if np.ma.is_masked(values):
+        array = np.where(np.ma.getmaskarray(np.ma.asarray(values)), np.nan, array)
     if array.ndim != 1:
         raise RecordingError(f"the array has shape {array.shape}; give one lead, as a flat array")
     if unit and millivolts_in(unit) is None:

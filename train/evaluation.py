@@ -145,7 +145,7 @@ def _rhythms_to_dict(scores: dict[str, EpisodeScore]) -> dict[str, Any]:
 
 def evaluate(
     recordings: StrPath | Iterable[StrPath],
-    subject: Model | AnnotationFiles | None = None,
+    subject: Model | StrPath | AnnotationFiles | None = None,
     *,
     start_s: float = LEARNING_S,
     reference: str = "atr",
@@ -153,7 +153,7 @@ def evaluate(
     fs: float | None = None,
     progress: Callable[[list[Path]], Iterable[Path]] = iter,
 ) -> Evaluation:
-    """Score a model (by default `mlp`), or annotation files, as ANSI/AAMI EC57 does.
+    """Score a model, also by name or path (by default `mlp`), or annotation files, as EC57 does.
 
     `recordings` are names for `find_labelled`, and `reference` is the extension of their true
     annotations. A model sees each recording from its first sample, but only what lies after
@@ -161,7 +161,8 @@ def evaluate(
     """
     if not 0 <= start_s < math.inf:
         raise ValueError(f"scoring cannot start at {start_s:g} s")
-    subject = subject or load_model()
+    if not isinstance(subject, Model | AnnotationFiles):
+        subject = load_model(subject or "mlp")
     true_files = AnnotationFiles(reference)
     paths = find_labelled(recordings, reference)
     if not paths:

@@ -23,7 +23,7 @@ OnCheck = Callable[[Check], object] | None
 def verify(
     recordings: Recording | Iterable[Recording],
     targets: str | Sequence[str],
-    models: Model | Mapping[str, Model] | None = None,
+    models: Model | str | Mapping[str, Model] | None = None,
     *,
     limits: Limits | None = None,
     seed: int | None = None,
@@ -34,7 +34,7 @@ def verify(
     """Stream each recording through each target with each model, and compare with the reference.
 
     A target is `onnx`, an emulated device such as `c` or `micropython`, a serial port or a
-    pyserial URL. `models` maps names to models; the default is the shipped `mlp`. With a `seed`
+    pyserial URL. `models` is one, as for `--model`, or maps names to several. With a `seed`
     the samples go in chunks of random size. `on_check` hears of each check as it ends.
     A port that cannot be opened raises `PortError`; any other fault of a device fails a check.
     """
@@ -66,7 +66,7 @@ def verify_golden(
 def verify_telemetry(
     recordings: Recording | Iterable[Recording],
     targets: str | Sequence[str],
-    models: Model | Mapping[str, Model] | None = None,
+    models: Model | str | Mapping[str, Model] | None = None,
     *,
     seconds: float = 30,
     limits: Limits | None = None,
@@ -110,9 +110,9 @@ def _target_names(targets: str | Sequence[str]) -> list[str]:
     return names
 
 
-def _named(models: Model | Mapping[str, Model] | None) -> Mapping[str, Model]:
-    if models is None:
-        models = load_model()
+def _named(models: Model | str | Mapping[str, Model] | None) -> Mapping[str, Model]:
+    if models is None or isinstance(models, str):
+        models = load_model(models or "mlp")
     return {models.kind: models} if isinstance(models, Model) else models
 
 

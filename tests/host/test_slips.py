@@ -1,18 +1,26 @@
 """Slips of the hand on the command line: nothing is lost, and nothing is silently misread."""
 
 import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
+from beatwire.host.parity import verify
 from beatwire.recordings import (
+    NO_SIGNAL,
+    Annotations,
     find_recordings,
     read_annotations,
     read_label_file,
+    read_leads,
     read_recording,
+    recording_from_array,
     simulate,
     write_annotations,
 )
+from beatwire.train import evaluate
 
 FS = 250
 WEARER = simulate(60, FS, seed=4, v_share=0.2)
@@ -114,3 +122,32 @@ def test_arrays_as_pandas_and_phones_save_them(study):
     recording = read_recording("a.npz")
     assert (recording.fs, recording.counts_per_mv) == (FS, 1000)
     assert np.array_equal(recording.samples, samples)
+
+
+def test_what_python_users_pass(study):
+    assert read_recording("me.csv", lead=2).lead == read_leads("me.csv", "ecg")[0].lead == "ecg"
+    masked = recording_from_array(np.ma.masked_equal([5, 0, 7], 0), FS)
+    assert masked.samples.tolist() == [5, NO_SIGNAL, 7]
+    assert evaluate("me.csv", "knn", start_s=0).subject.startswith("knn")
+    assert "knn" in str(verify(WEARER.recording, "onnx", "knn").checks[0])
+    with pytest.raises(ValueError, match="not as times"):
+        Annotations(FS, BEATS.times, BEATS.labels)
+
+
+def test_ctrl_c_while_the_workers_start_is_quiet(study):
+    (study / "you.csv").write_bytes((study / "me.csv").read_bytes())
+    # A worker imports the main script under another name, before it takes any work.
+    (study / "script.py").write_text(
+        "import os, signal, sys\n"
+        "from beatwire.host.cli import main\n"
+        "if __name__ == '__main__':\n"
+        "    signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "    sys.exit(main('analyze me.csv you.csv --out out --jobs 2'.split()))\n"
+        "if not os.path.exists('sent'):\n"
+        "    open('sent', 'w').close()\n"
+        "    os.killpg(0, signal.SIGINT)\n"
+    )
+    ended = subprocess.run(
+        [sys.executable, "script.py"], capture_output=True, text=True, start_new_session=True
+    )
+    assert (ended.returncode, ended.stderr) == (130, "")
