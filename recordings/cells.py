@@ -22,6 +22,8 @@ _CLOCK = re.compile(
     r" ?(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?(?: (?P<late_date>[\d/]{8,10}))?\]?",
     re.IGNORECASE,
 )
+# What stands before a time may be other cells instead: a lone number, or too many for a date.
+_NO_DATE = re.compile(r"^(?!(19|20)\d{6}$)[-+]?\d+([.,]\d+)?,?\s*$|(?<!\d)(\d+\D+){3}\d|[;|\t]")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MISSING = re.compile(
     r"|\W+|[-+]?(nan|inf|infinity)|n/?a|null|none|ovf|err(or)?|#\S+|.*leads?.?off.*", re.IGNORECASE
@@ -42,7 +44,8 @@ def is_missing(cell: str) -> bool:
 
 
 def is_clock(cell: str) -> bool:
-    return ":" in cell and _CLOCK.fullmatch(cell) is not None
+    match = _CLOCK.fullmatch(cell) if ":" in cell else None
+    return match is not None and not _NO_DATE.search(match["date"] or "")
 
 
 def is_value(cell: str) -> bool:

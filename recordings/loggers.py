@@ -65,15 +65,17 @@ class Coding:
 
     def samples(self, values: Values) -> Values:
         """Signed values, with NaN for each mark such as -9999 that no sample comes near."""
-        values = np.where(np.abs(values) < LARGEST, values, np.nan)
         low, high = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
+        if max(-low, high) >= LARGEST:
+            values = np.where(np.abs(values) < LARGEST, values, np.nan)
         for mark in _MISSING_MARKS:
             if low <= mark <= high and (is_mark := values == mark).any():
                 others = np.append(values[~is_mark], self.head[self.head != mark])
                 if not (np.abs(others - mark) < abs(mark) / 2).any():
-                    values[is_mark] = np.nan
+                    values = np.where(is_mark, np.nan, values)
         if self.unsigned_bits:
-            values[values >= 2 ** (self.unsigned_bits - 1)] -= 2**self.unsigned_bits
+            span = 2**self.unsigned_bits
+            values = np.where(values >= span / 2, values - span, values)
         return values
 
 

@@ -79,6 +79,14 @@ IN_MILLIVOLTS = {
         f"midnight as {form}": table("when,ecg_uV\n", lambda n, v, f=form: f"{clock(n, f)},{v}")
         for form in ("%T.%f", "%FT%T.%f+01:00", "%d.%m.%Y %T.%f", "%m/%d/%y %I:%M:%S.%f %p")
     },
+    **{
+        f"{form} last, after {mark!r}": table(
+            f"ecg_mV{mark}when\n", lambda n, v, f=form, m=mark: f"{v / 1000:.3f}{m}{clock(n, f)}"
+        )
+        for form in ("%T.%f", "%d/%m/%Y %T.%f", "%FT%T.%f")
+        for mark in (",", ", ", ";", "\t", " ")
+    },
+    "compact dates": table("when,ecg_uV\n", lambda n, v: f"{clock(n, '%Y%m%d %T.%f')},{v}"),
     "month names": table("date;ecg_uV\n", lambda n, v: f"{clock(n, '%d %b %Y %T,%f')};{v}"),
     "epoch": table("timestamp,ecg_uV\n", lambda n, v: f"{1.7e9 + n / FS:.3f},{v}"),
 }
