@@ -22,9 +22,13 @@ _CLOCK = re.compile(
     r" ?(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?(?: (?P<late_date>[\d/]{8,10}))?\]?",
     re.IGNORECASE,
 )
-# What stands before a time may be other cells instead: a lone number, or too many for a date.
-_NO_DATE = re.compile(r"^(?!(19|20)\d{6}$)[-+]?\d+([.,]\d+)?,?\s*$|(?<!\d)(\d+\D+){3}\d|[;|\t]")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# What stands before a time may be other cells instead: a lone number, or too many for a date.
+_NO_DATE = re.compile(
+    r"^(?!(19|20)\d{6}$)[-+]?\d+([.,]\d+)?,?\s*$|[;|\t]|(?<!\d)(\d+\D+){3}\d"
+    rf"|^(?=.*({'|'.join(_MONTHS)}))\D*(\d+\D+){{2}}\d|\d\D+\d+ days?",
+    re.IGNORECASE,
+)
 _MISSING = re.compile(
     r"|\W+|[-+]?(nan|inf|infinity)|n/?a|null|none|ovf|err(or)?|#\S+|.*leads?.?off.*", re.IGNORECASE
 )

@@ -83,7 +83,7 @@ IN_MILLIVOLTS = {
         f"{form} last, after {mark!r}": table(
             f"ecg_mV{mark}when\n", lambda n, v, f=form, m=mark: f"{v / 1000:.3f}{m}{clock(n, f)}"
         )
-        for form in ("%T.%f", "%d/%m/%Y %T.%f", "%FT%T.%f")
+        for form in ("%T.%f", "%d/%m/%Y %T.%f", "%d-%b-%Y %T.%f")
         for mark in (",", ", ", ";", "\t", " ")
     },
     "compact dates": table("when,ecg_uV\n", lambda n, v: f"{clock(n, '%Y%m%d %T.%f')},{v}"),
