@@ -12,6 +12,7 @@ from beatwire.device.reference.limits import Limits
 from beatwire.device.reference.model import Model
 from beatwire.device.reference.pipeline import run_reference
 from beatwire.device.reference.results import Results
+from beatwire.device.store import load_model
 
 
 def _as_samples(samples: ArrayLike) -> NDArray[np.int16]:
@@ -30,9 +31,14 @@ class Pipeline:
     """One stream through the C runtime. How the samples are cut into pushes changes nothing."""
 
     def __init__(
-        self, fs: float, model: Model, limits: Limits | None = None, *, trace: bool = False
+        self,
+        fs: float,
+        model: Model | str = "mlp",
+        limits: Limits | None = None,
+        *,
+        trace: bool = False,
     ) -> None:
-        self._stream = NativeStream(fs, model, limits or Limits(), trace)
+        self._stream = NativeStream(fs, load_model(model), limits or Limits(), trace)
         self._ended = False
 
     def push(self, samples: ArrayLike) -> Results:
@@ -61,7 +67,7 @@ def _warn_of_fallback() -> None:
 def run(
     samples: ArrayLike,
     fs: float,
-    model: Model,
+    model: Model | str = "mlp",
     limits: Limits | None = None,
     *,
     runtime: Literal["auto", "c", "reference"] = "auto",
@@ -74,6 +80,6 @@ def run(
         _warn_of_fallback()
         runtime = "reference"
     if runtime == "reference":
-        return run_reference(_as_samples(samples), fs, model, limits or Limits(), trace)
+        return run_reference(_as_samples(samples), fs, load_model(model), limits or Limits(), trace)
     pipeline = Pipeline(fs, model, limits, trace=trace)
     return Results.join([pipeline.push(samples), pipeline.flush()])

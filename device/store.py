@@ -12,8 +12,10 @@ SHIPPED_FOLDER = Path(__file__).parent / "models"
 _LARGEST_FILE = 2**24
 
 
-def load_model(source: str | os.PathLike[str] = "mlp") -> Model:
-    """Read a model file, or the shipped model `mlp` or `knn`."""
+def load_model(source: Model | str | os.PathLike[str] = "mlp") -> Model:
+    """Read a model file, or the shipped model `mlp` or `knn`. A `Model` is passed through."""
+    if isinstance(source, Model):
+        return source
     path = SHIPPED_FOLDER / f"{source}.bwm" if source in SHIPPED else Path(source)
     if not path.is_file():
         raise ModelError(f"there is no model file {source}; the shipped models are mlp and knn")
@@ -30,6 +32,10 @@ def check_destination(path: str | os.PathLike[str]) -> None:
     target = Path(path)
     if target.is_dir():
         raise ModelError(f"{target} is a folder; give the model a file name")
+    if str(target) in SHIPPED:
+        raise ModelError(f"{target} names a shipped model; call the file {target}.bwm")
+    if target.exists() and not target.is_file():
+        raise ModelError(f"{target} is not an ordinary file; choose another name")
     if target.is_file():
         with target.open("rb") as file:
             if not MODEL_MAGIC.startswith(file.read(len(MODEL_MAGIC))):

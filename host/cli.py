@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -64,6 +65,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.command is None:
         parser.print_help()
         return UNUSABLE_INPUT
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A file name that the terminal cannot show must not stop the command.
+        sys.stdout.reconfigure(errors="replace")
     logging.basicConfig(format="beatwire: %(message)s")
     try:
         return int(args.run(args))

@@ -113,3 +113,11 @@ def test_without_a_compiler_the_install_falls_back_to_the_reference(
         beatwire, "analyze", "ecg", "--out", "out", cwd=tmp_path
     )
     assert (tmp_path / "out/ecg.beats.csv").read_text().count("\n") > 20
+
+
+def test_a_name_that_the_terminal_cannot_show_stops_nothing(tmp_path, monkeypatch):
+    samples = simulate(10).recording.samples
+    (tmp_path / "Zoë.csv").write_text("".join(f"{value}\n" for value in samples))
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    words = ["analyze", "Zoë.csv", "--fs", "360", "--out", "out"]
+    assert "Zo?" in call(sys.executable, "-m", "beatwire.host", *words, cwd=tmp_path)

@@ -12,6 +12,7 @@ from beatwire.recordings import (
     Recording,
     RecordingError,
     read_annotations,
+    read_label_file,
     read_recording,
 )
 from beatwire.recordings.simulate import Noise, simulate
@@ -71,7 +72,9 @@ def read_wearer(
             recording = read_recording(source, lead, fs)
         return recording, read_shape_labels(labels, recording)
     recording = read_recording(source, lead, fs)
-    return recording, read_annotations(labels or source, fs=recording.fs)
+    if labels is None:
+        return recording, read_annotations(source, fs=recording.fs)
+    return recording, read_label_file(labels, source, recording.fs)
 
 
 def _is_json(path: Path) -> bool:
@@ -135,18 +138,18 @@ def _change(models: tuple[Model, Model], rows: Rows) -> Change:
 def personalize(
     recording: Recording,
     labels: Annotations,
-    model: Model | None = None,
+    model: Model | StrPath = "mlp",
     *,
     seconds: float | None = None,
     seed: int = 0,
 ) -> Personalized:
-    """Adapt a model (by default `mlp`) to the labelled beats; any others are left out.
+    """Adapt a model to the labelled beats; any others are left out.
 
     The result has the same detector and the same size. Classes that the wearer has not shown are
     kept by rehearsing them: on the wearer's own waves in other rhythms, and on simulated wearers.
     With `seconds`, later labels are kept back for scoring.
     """
-    model = model or load_model()
+    model = load_model(model)
     rng = np.random.default_rng(seed)
     wearer = whole = _labelled(recording, labels, model)
     if seconds is not None:

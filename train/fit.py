@@ -14,7 +14,13 @@ from beatwire.device import LABELS, Model, load_model, run
 from beatwire.device.reference.constants import DWT_SIZE, FEATURE_COUNT
 from beatwire.device.reference.filter import hold
 from beatwire.device.reference.model import Layer
-from beatwire.recordings import Annotations, RecordingError, find_recordings, read_recording
+from beatwire.recordings import (
+    Annotations,
+    RecordingError,
+    find_labelled,
+    find_recordings,
+    read_recording,
+)
 from beatwire.recordings.source import StrPath
 from beatwire.train.augment import NOISE_HZ, Wave
 from beatwire.train.beat_set import beat_set
@@ -47,7 +53,7 @@ def read_patients(
     progress: Progress = quietly,
 ) -> list[list[Example]]:
     """The leads of each recording, the usual one first."""
-    paths = find_recordings(recordings)
+    paths = find_labelled(recordings)
     if not paths:
         raise ValueError("there is no recording to train on")
     return [read_examples(path, lead, fs) for path in progress(paths, "reading")]

@@ -34,12 +34,11 @@ def run(args: argparse.Namespace) -> int:
 
     from beatwire.device import save_model
     from beatwire.device.store import check_destination
-    from beatwire.recordings import find_labelled
     from beatwire.train.fit import train
 
     check_destination(args.out)
     model = train(
-        find_labelled(args.recordings),
+        args.recordings,
         args.kind,
         dwt_only=args.dwt_only,
         seed=args.seed,

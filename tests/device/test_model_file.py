@@ -1,5 +1,6 @@
 """The Python and C loaders accept and refuse the same files."""
 
+import os
 import struct
 import zlib
 from dataclasses import astuple
@@ -95,3 +96,12 @@ def test_other_files_are_neither_read_nor_overwritten(tmp_path):
 
 def test_the_knn_fits_in_eight_kilobytes():
     assert len(load_model("knn").to_bytes()) <= 8000
+
+
+def test_a_model_is_saved_neither_as_a_shipped_name_nor_over_a_special_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ModelError, match=r"call the file mlp\.bwm"):
+        save_model(load_model("knn"), "mlp")
+    os.mkfifo("pipe")
+    with pytest.raises(ModelError, match="not an ordinary file"):
+        save_model(load_model(), "pipe")

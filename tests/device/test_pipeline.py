@@ -105,3 +105,9 @@ def test_a_flushed_stream_takes_no_more():
 def test_limits_out_of_range_are_refused():
     with pytest.raises(ValueError, match="pause_ms is 5"):
         Limits(pause_ms=5)
+
+
+def test_a_model_may_be_given_by_name():
+    samples = simulate(10).recording.samples
+    assert_equal(run(samples, 360, "knn"), run(samples, 360, MODELS["knn"]))
+    assert_equal(run(samples, 360, runtime="reference"), run(samples, 360, MODELS["mlp"]))

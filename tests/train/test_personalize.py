@@ -9,7 +9,7 @@ from sklearn.neural_network import MLPClassifier
 
 from beatwire.device import load_model, run
 from beatwire.recordings import Annotations, simulate, write_annotations, write_recording
-from beatwire.train.adaptation import personalize
+from beatwire.train.adaptation import personalize, read_wearer
 from beatwire.train.convert import from_sklearn
 from beatwire.train.examples import Example, beat_rows
 from beatwire.train.scoring import score_beats
@@ -97,3 +97,15 @@ def test_labels_that_do_not_belong_are_refused(cli, record, tmp_path):
     assert "within 150 ms" in refusal()
     write_annotations(Annotations(250, aberrant().samples[50:51], ["N"]), tmp_path / "wearer.atr")
     assert "in the first 5 s" in refusal("--seconds", 5)
+
+
+@pytest.mark.parametrize("name", ["wearer.qrs", "fixes.csv"])
+def test_the_named_label_file_is_read_and_not_one_beside_it(record, tmp_path, name):
+    write_annotations(WEARER.annotations, tmp_path / "wearer.atr")
+    labels = aberrant()
+    if name.endswith(".csv"):
+        rows = [f"{time},{label}" for time, label in zip(labels.times, labels.labels, strict=True)]
+        (tmp_path / name).write_text("\n".join(["time_s,label", *rows]) + "\n")
+    else:
+        write_annotations(labels, tmp_path / name)
+    assert read_wearer(record, tmp_path / name)[1].labels.tolist() == labels.labels.tolist()
