@@ -87,7 +87,10 @@ def explain_no_greeting(port: serial.Serial, heard: bytes, waited_s: float) -> s
         )
     text = bytes(byte for byte in heard if 32 <= byte < 127 or byte in b"\r\n\t")
     if b">>> " in heard:
-        return f"the device on {port.name} is at the MicroPython prompt, not running beatwire"
+        return (
+            f"the device on {port.name} is at the MicroPython prompt, not running beatwire: "
+            "reset it, or install beatwire with `beatwire deploy`"
+        )
     if len(text) >= _MOSTLY * len(heard) and text.strip():
         last_line = text.decode().strip().splitlines()[-1][-80:]
         return f"the device on {port.name} sends text, not beatwire frames: {last_line!r}"

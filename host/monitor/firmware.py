@@ -118,6 +118,11 @@ def follow_telemetry(session: Session, watch: Watch, signal: bool | None) -> Non
     greeting = session.greeting
     if greeting.model_refusal:
         raise LinkError(f"the device on {session.port.name} has no model: {greeting.model_refusal}")
+    if not greeting.fs:
+        raise LinkError(
+            f"the device on {session.port.name} has no ADC to sample: give it one "
+            "(`beatwire deploy --board`), or make it the --target of a --replay"
+        )
     if signal is None:
         signal = greeting.mode != "telemetry" or bool(greeting.send & Send.SIGNAL)
     send = WITH_SIGNAL if signal else Send.EVENTS_ONLY

@@ -55,7 +55,7 @@ class Port:
     def run(self, watch: Watch) -> None:
         # The port stays open between tries, since opening it resets many boards.
         with open_port(self.url, self.baud) as port:
-            booting = True
+            booting, quoted = True, False
             while not watch.over:
                 heard, has_frames = _listen(port, watch)
                 if watch.over:
@@ -64,8 +64,10 @@ class Port:
                     return PrintingBoard(port, watch, self.fs, self.gain).follow()
                 if not has_frames and heard.isascii() and b"\n" in heard:
                     # A greeting may hold a Ctrl-C, which would stop a script that is printing.
-                    if not booting:
-                        watch.channel.set_link("lost", _explain(port, heard))
+                    if not booting and not quoted:  # each new line would be a new alarm
+                        problem = explain_no_greeting(port, heard, LISTEN_S)
+                        watch.channel.set_link("lost", _for_the_monitor(problem))
+                        quoted = True
                 elif session := self._greet(port, watch, heard, has_frames):
                     return follow_telemetry(session, watch, self.signal)
                 elif has_frames and _listen(port, watch)[1]:
@@ -81,7 +83,10 @@ class Port:
                 return None
             if has_frames:
                 raise
-            watch.channel.set_link("lost", _explain(port, heard) if heard else str(error))
+            problem = str(error)
+            if heard and "is silent" in problem:
+                problem = explain_no_greeting(port, heard, LISTEN_S)
+            watch.channel.set_link("lost", _for_the_monitor(problem))
             return None
 
 
@@ -98,8 +103,8 @@ def _listen(port: serial.Serial, watch: Watch) -> tuple[bytes, bool]:
     return heard, False
 
 
-def _explain(port: serial.Serial, heard: bytes) -> str:
-    problem = explain_no_greeting(port, heard, LISTEN_S)
+def _for_the_monitor(problem: str) -> str:
+    """The link's explanation, widened to boards that print."""
     if problem.endswith("baud rate?"):
         return f"{problem} Set it with --baud; AD8232 sketches often use 9600"
     return problem.replace("not beatwire frames", "neither beatwire frames nor one number a line")

@@ -121,7 +121,10 @@ class PrintingBoard:
         self._silent_s = 0.0
 
     def follow(self) -> None:
-        values, fs = self._calibrate()
+        try:
+            values, fs = self._calibrate()
+        finally:
+            self._channel.set_fault("lead_off", None)
         if self._watch.over:
             return
         scale = Scale.fit(values)
@@ -150,18 +153,29 @@ class PrintingBoard:
     def _calibrate(self) -> tuple[NDArray[np.float64], float]:
         """Some seconds of numbers, and their rate."""
         meter, pieces = RateMeter(), [np.empty(0)]
+        number_at = time.monotonic()
         while meter.span_s < (_SCALE_S if self._given_fs else MEASURE_S):
             if self._watch.over:
                 return pieces[0], 0.0
             values = self._read()
             if len(values) and not np.isnan(values).all():
                 self._channel.set_link("connecting", "measuring the board's signal")
-                meter.add(time.monotonic(), len(values))
+                self._channel.set_fault("lead_off", None)
+                number_at = time.monotonic()
+                meter.add(number_at, len(values))
                 pieces.append(values)
             elif len(values) > 2 or self._silent_s > _BREAK_S:
                 self._channel.set_link("connecting", "no numbers come: are the leads off?")
                 meter, pieces = RateMeter(), pieces[:1]
+                if len(values) and time.monotonic() - number_at > _BREAK_S:
+                    self._tell_of_leads_off()
         return np.concatenate(pieces), self._given_fs or self._usable(meter.rate())
+
+    def _tell_of_leads_off(self) -> None:
+        """Until there is a rate, no pipeline runs that could raise this alarm."""
+        self._channel.set_fault("lead_off", "")
+        if self._watch.overdue:
+            raise LinkError(f"the board on {self._port.name} gave no numbers: are the leads off?")
 
     def _usable(self, fs: float) -> float:
         if not LOWEST_RATE_HZ * 0.99 <= fs <= HIGHEST_RATE_HZ * 1.01:

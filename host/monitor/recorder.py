@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from beatwire.device import Episode
 from beatwire.host.analyze import Analysis
 from beatwire.host.monitor.events import Event
-from beatwire.host.monitor.track import HISTORY_S, Stream, Track
+from beatwire.host.monitor.track import HISTORY_S, Track
 from beatwire.recordings import Annotations
 from beatwire.recordings.annotation_files import encode_annotations
 from beatwire.recordings.atomic import whole_file
@@ -97,10 +97,10 @@ class _AnnotationFile:
 class _Record:
     """Until it is closed its header gives no length, so readers take that from the signal file."""
 
-    def __init__(self, folder: Path, stem: str, stream: Stream, first: int) -> None:
+    def __init__(self, folder: Path, stem: str, track: Track, first: int) -> None:
         self.first, self.length = first, 0
-        self._stream = stream
-        self._began = datetime.now().astimezone()
+        self._stream = stream = track.stream
+        self._began = datetime.fromtimestamp(track.began + first / stream.fs).astimezone()
         self._initial = self._checksum = 0
         self._files = ExitStack()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -190,7 +190,7 @@ class Recorder:
                 resumed = track.stream.has_signal or track is self._track
                 first = track.head - len(samples) if resumed else 0
                 self._track = track
-                self._record = _Record(self._folder, self._stem, track.stream, first)
+                self._record = _Record(self._folder, self._stem, track, first)
                 changed = [*open_episodes, *changed]
             self._write(self._record, track, samples, marks, changed)
             self.problem = None

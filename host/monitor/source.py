@@ -23,9 +23,14 @@ class Watch:
     began: float = field(default_factory=time.monotonic)
 
     @property
+    def overdue(self) -> bool:
+        """Whether its `seconds` have passed by the clock."""
+        return time.monotonic() - self.began > self.seconds
+
+    @property
     def over(self) -> bool:
         """A lost source is not waited for beyond the time that its `seconds` would have taken."""
-        if self.channel.state == "lost" and time.monotonic() - self.began > self.seconds:
+        if self.channel.state == "lost" and self.overdue:
             return True
         return self.stopping.is_set() or self.channel.seconds >= self.seconds
 

@@ -4,7 +4,7 @@ import json
 import shutil
 from collections import deque
 from collections.abc import Container, Iterator, Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import TextIO
 
 from beatwire.host.monitor.channel import MESSAGE_VERSION
@@ -12,7 +12,7 @@ from beatwire.host.monitor.events import PRIORITIES, Message
 from beatwire.host.monitor.station import printable
 
 MOST_WAITING = 100_000
-LOGGED = ("alarm", "link", "record", "parity")
+LOGGED = ("alarm", "event", "link", "record", "parity")
 _NAME_COLUMNS = 16  # so that a row fits in 80
 _MARKS = dict(zip(PRIORITIES, ("!!!", "!!", "!"), strict=True))
 _HOME, _CLEAR_LINE, _CLEAR_REST = "\x1b[H", "\x1b[K", "\x1b[J"
@@ -55,6 +55,8 @@ def write_log(mailbox: Mailbox, out: TextIO) -> None:
             print(f"{message['count']} messages were dropped: the output is too slow", file=out)
         elif text := _describe(message):
             clock = datetime.fromisoformat(message["time"]).astimezone()
+            if message["type"] == "event":
+                clock += timedelta(seconds=message["end_s"] - message["start_s"])
             print(printable(f"{clock:%H:%M:%S} {message['device']}: {text}"), file=out)
     out.flush()
 
@@ -62,10 +64,12 @@ def write_log(mailbox: Mailbox, out: TextIO) -> None:
 def _describe(message: Message) -> str | None:
     detail = f" ({message['detail']})" if message.get("detail") else ""
     match message:
-        case {"type": "alarm", "kind": "link_lost"} | {"type": "parity", "state": "differs"}:
+        case {"kind": "link_lost"} | {"type": "parity", "state": "differs"}:
             return None  # told by the other type
         case {"type": "alarm", "active": True, "acknowledged": False}:
             return f"{_MARKS[message['priority']]} {message['title']}{detail}"
+        case {"type": "event", "active": False, "priority": str()}:
+            return f"{message['title']} is over"
         case {"type": "link" | "parity"}:
             return f"{message['type']} {message['state']}{detail}"
         case {"type": "record", "path": str(path)}:
