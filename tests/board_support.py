@@ -6,11 +6,14 @@ with blank_board(tmp_path / "flash") as board:
 """
 
 import os
+import select
 import subprocess
 import sys
 import threading
 import tty
 from contextlib import contextmanager
+
+from link_support import PATIENCE_S
 
 MICROPYTHON = [sys.executable, "-P", "-m", "micropython_unix"]
 
@@ -25,6 +28,8 @@ class BlankBoard:
         self._lock = threading.Condition()
         self._closed = False
         self._boot()
+        if not (flash / "main.py").exists():  # the REPL drops what is typed before its banner
+            select.select([self._host_end], [], [], PATIENCE_S)
         self._watcher = threading.Thread(target=self._reboot_on_exit, daemon=True)
         self._watcher.start()
 
@@ -54,7 +59,7 @@ class BlankBoard:
     def power_cycle(self):
         with self._lock:
             self._process.kill()
-            self._lock.wait(10)
+            self._lock.wait(PATIENCE_S)
 
     def close(self):
         with self._lock:

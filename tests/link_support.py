@@ -2,23 +2,38 @@
 
 import os
 import select
+import socket
 import threading
+import time
 import tty
 from contextlib import contextmanager, suppress
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import serial
+from serial.rfc2217 import PortManager
 
 from beatwire.device import Model, load_model
 from beatwire.device.reference.link import Deframer
 from beatwire.device.reference.model import Activation, Layer
+from beatwire.host.link import open_port
 from beatwire.host.link.processes import c_device, has_micropython, micropython_device
 from beatwire.recordings.simulate import simulate
 
+PATIENCE_S = 90
 NEEDS_MICROPYTHON = pytest.mark.skipif(not has_micropython(), reason="needs MicroPython")
 MICROPYTHON = pytest.param("micropython", marks=NEEDS_MICROPYTHON)
 each_runtime = pytest.mark.parametrize("runtime", ["c", MICROPYTHON])
+
+
+def until(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return result
 
 
 @cache
@@ -78,6 +93,31 @@ def line(port=None, to_device=bytes, to_host=bytes):
         thread.join(5)
         for descriptor in routes:
             os.close(descriptor)
+
+
+@contextmanager
+def over_tcp(port, scheme="socket"):
+    """A pyserial URL on loopback that leads to `port`, for one connection."""
+
+    def relay(server):
+        with suppress(OSError), server.accept()[0] as client, open_port(port) as far:
+            unwrap = wrap = lambda data: [data]
+            if scheme == "rfc2217":
+                settings = serial.serial_for_url("loop://")  # a pty has no modem lines
+                telnet = PortManager(settings, SimpleNamespace(write=client.sendall))
+                unwrap, wrap = telnet.filter, telnet.escape
+            while True:
+                if client in select.select([client, far], [], [])[0]:
+                    if not (data := client.recv(4096)):
+                        return
+                    far.write(b"".join(unwrap(data)))
+                client.sendall(b"".join(wrap(far.read(4096))))
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        thread = threading.Thread(target=relay, args=(server,), daemon=True)
+        thread.start()
+        yield f"{scheme}://127.0.0.1:{server.getsockname()[1]}"
+        thread.join(PATIENCE_S)
 
 
 class Damage:

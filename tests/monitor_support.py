@@ -1,6 +1,8 @@
-"""Boards that misbehave on demand, and patient waiting, for the tests of the monitor."""
+"""Boards that misbehave on demand, and patient listeners, for the tests of the monitor."""
 
 import os
+import socket
+import sys
 import threading
 import time
 import tty
@@ -8,13 +10,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 
-from link_support import device
+from link_support import PATIENCE_S, device, until
 
 from beatwire.host.link import Adc
 from beatwire.host.monitor import Monitor
 from beatwire.recordings import simulate
-
-PATIENCE_S = 90
 
 
 @cache
@@ -29,12 +29,16 @@ def calm():
     return simulate(60, seed=4, s_share=0, v_share=0).recording
 
 
-def until(condition):
-    deadline = time.monotonic() + PATIENCE_S
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.02)
-    return result
+@contextmanager
+def reserved_port():
+    """A loopback port that no other test is given, even while its server is down."""
+    with socket.socket() as holder:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        port = holder.getsockname()[1]
+        if sys.platform != "linux":  # elsewhere the server could not share it
+            holder.close()
+        yield port
 
 
 class Heard(list):
@@ -68,15 +72,18 @@ def play(source, **options):
     return monitor, heard
 
 
-def sampling(recording, speed=10, runtime="c", model=None, **options):
-    """An emulated device that samples the recording."""
+def sampling(recording, speed=5, runtime="c", model=None, **options):
+    """An emulated device that samples the recording. Faster, a busy host loses frames sooner."""
     adc = Adc(recording.samples, recording.fs, recording.counts_per_mv, speed, **options)
     return device(runtime, model, adc)
 
 
 @contextmanager
 def talker(lines, rate):
-    """A port that writes `lines` at `rate` a second. Gives its name, and what it was sent."""
+    """A port that writes `lines` at `rate` a second. Gives its name, and what it was sent.
+
+    While nobody reads it waits, so no line is cut or lost.
+    """
     near, host = os.openpty()
     tty.setraw(host)
     os.set_blocking(near, False)
@@ -84,11 +91,13 @@ def talker(lines, rate):
 
     def talk():
         source, began, count = iter(lines), time.monotonic(), 0
+        unsent = b""
         while not stop.wait(0.01):
             due = int((time.monotonic() - began) * rate) - count
             count += due
+            unsent = unsent or b"".join(next(source, b"") for _ in range(due))
             with suppress(BlockingIOError):
-                os.write(near, b"".join(next(source, b"") for _ in range(due)))
+                unsent = unsent[os.write(near, unsent) :]
             with suppress(BlockingIOError):
                 received.extend(os.read(near, 4096))
 

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 from board_support import blank_board
-from link_support import NEEDS_MICROPYTHON, device, each_runtime, line, shipped
+from link_support import NEEDS_MICROPYTHON, PATIENCE_S, device, each_runtime, line, shipped
 
 from beatwire.device.reference.link import Frame, Kind
 from beatwire.host import deploy as deploying
@@ -20,6 +20,11 @@ pytestmark = NEEDS_MICROPYTHON
 # It runs until Ctrl-C, which a bare pseudo-terminal does not turn into an interrupt.
 THEIR_MAIN = b"# caf\xc3\xa9\r\nimport sys\r\nwhile sys.stdin.buffer.read(1)[0] != 3:\r\n    pass"
 THEIR_FILES = {"boot.py": b"x = 1\n", "main.py.bak": b"older", "beatwire/notes.txt": b"mine"}
+
+
+@pytest.fixture(autouse=True)
+def slow_to_start(monkeypatch):
+    monkeypatch.setattr(mpremote, "_START_UP_S", PATIENCE_S)
 
 
 def contents(folder):
@@ -49,7 +54,7 @@ def test_a_blank_board_gets_the_runtime_and_then_only_models(tmp_path, cli):
         board.power_cycle()
         assert running_model(board.port) == shipped("knn").hash
         command = [sys.executable, "-P", "-m", "mpremote", "connect", board.port, "resume", "ls"]
-        assert b"main.py" in subprocess.check_output(command, timeout=60)
+        assert b"main.py" in subprocess.check_output(command, timeout=PATIENCE_S)
 
 
 def test_the_users_files_and_set_up_are_kept(tmp_path, cli, monkeypatch):

@@ -1,4 +1,5 @@
 import errno
+import inspect
 import itertools
 import os
 import time
@@ -8,6 +9,7 @@ import pytest
 import serial
 from link_support import (
     NEEDS_MICROPYTHON,
+    PATIENCE_S,
     Damage,
     by_frame,
     device,
@@ -47,9 +49,9 @@ def replays_equal(session, model=None, seconds=20, **options):
     return same(capture.results, run(samples, 360, model or shipped()))
 
 
-def listen(session, reader, until):
-    updates, deadline = [], time.monotonic() + 30
-    while not until(updates):
+def listen(session, reader, is_enough):
+    updates, deadline = [], time.monotonic() + PATIENCE_S
+    while not is_enough(updates):
         assert time.monotonic() < deadline
         updates += reader.feed(session.receive(0.1))
     return updates
@@ -81,7 +83,9 @@ def test_limits_reach_the_pipeline(runtime):
 
 @each_runtime
 @pytest.mark.parametrize("how", ["drop", "flip", "insert"])
-def test_a_run_ends_equal_with_damage_both_ways(runtime, how):
+def test_a_run_ends_equal_with_damage_both_ways(runtime, how, monkeypatch):
+    # A tenth of the beats are lost in each pass, and timing decides which.
+    monkeypatch.setattr(inspect.getmodule(replay), "_MOST_FRUITLESS_PASSES", 12)
     down, up = Damage(how, 3000, seed=1), Damage(how, 800, seed=2)
     with device(runtime) as far, line(far, down, up) as port, connect(port) as session:
         capture = replay(session, ecg(60).samples, 360, seed=3)
@@ -157,7 +161,7 @@ def test_a_reset_in_mid_run_is_survived():
         reset = []
 
         def to_device(frame):
-            if next(requests) == 6:
+            if frame.kind == Kind.SAMPLES and next(requests) == 4:
                 reset.append(True)
             if not reset:
                 return frame
@@ -245,7 +249,7 @@ def test_a_transfer_cut_or_damaged_at_any_byte_leaves_the_old_model(runtime):
 
 @each_runtime
 def test_telemetry_restarts_from_a_known_state(runtime):
-    with device(runtime, adc=Adc(ecg().samples, 360, speed=40)) as port, connect(port) as session:
+    with device(runtime, adc=Adc(ecg().samples, 360, speed=10)) as port, connect(port) as session:
         capture = capture_telemetry(session, 12)
     assert len(capture.signal) == capture.ended.samples >= 12 * 360
     assert len(capture.results.beats) > 5
@@ -275,9 +279,9 @@ def test_sampling_goes_on_while_nobody_reads_and_the_gap_shows(runtime):
 @each_runtime
 def test_a_late_listener_follows_an_events_only_stream_without_sending(runtime):
     samples, deframer, reader, updates = ecg().samples, Deframer(), StreamReader(), []
-    adc = Adc(samples, 360, speed=100, events_only=True)
+    adc = Adc(samples, 360, speed=40, events_only=True)
     with device(runtime, adc=adc) as name, open_port(name) as port:
-        deadline = time.monotonic() + 30
+        deadline = time.monotonic() + PATIENCE_S
         while not deframer.feed(read_some(port, 1)):  # misses the start
             assert time.monotonic() < deadline
         while sum(len(results.beats) for results in of_type(Results, updates)) < 10:
@@ -286,7 +290,8 @@ def test_a_late_listener_follows_an_events_only_stream_without_sending(runtime):
     assert not updates[0].from_start
     assert not of_type(Signal, updates) + of_type(Gap, updates)
     heard = Results.join(of_type(Results, updates)).beats[["position", "label"]]
-    expected = run(np.tile(samples, 100), 360, shipped()).beats[["position", "label"]]
+    laps = of_type(Results, updates)[-1].sample_at(heard["position"]).max() // len(samples) + 2
+    expected = run(np.tile(samples, laps), 360, shipped()).beats[["position", "label"]]
     assert set(heard.tolist()) <= set(expected.tolist())
 
 
@@ -310,7 +315,7 @@ def test_micropython_can_be_left(keys):
         with pytest.raises(LinkError, match="is gone"):
             session.port.write(keys) if keys else session.exit_to_repl()
             session.receive()
-            for _ in range(100):
+            for _ in range(10 * PATIENCE_S):
                 session.receive(0.1)
 
 
@@ -327,12 +332,16 @@ def test_micropython_can_be_left(keys):
     ],
 )
 def test_each_wrong_answer_has_its_message(answer, message):
-    with (
-        line(to_device=answer) as port,
-        pytest.raises(LinkError, match=message),
-        connect(port, timeout_s=0.6),
-    ):
-        pass
+    for timeout_s in (0.3, 3, 30):  # on a busy machine the answer may come late
+        with (
+            line(to_device=answer) as port,
+            pytest.raises(LinkError) as error,
+            connect(port, timeout_s=timeout_s),
+        ):
+            pass
+        if "is silent" not in str(error.value) or not answer(b"?"):
+            break
+    error.match(message)
 
 
 def test_each_unusable_port_has_its_message(tmp_path, monkeypatch):

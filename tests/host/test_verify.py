@@ -1,8 +1,6 @@
 import json
 import re
 import shutil
-import socket
-import threading
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -15,6 +13,7 @@ from link_support import (
     each_runtime,
     ecg,
     line,
+    over_tcp,
     shipped,
 )
 
@@ -23,9 +22,8 @@ from beatwire.device.reference.link import Kind
 from beatwire.device.reference.results import EVENT
 from beatwire.export import onnx_integer
 from beatwire.export.golden import write_golden
-from beatwire.host.link import Adc, connect, open_port
+from beatwire.host.link import Adc, connect
 from beatwire.host.link.builds import DEVICE_FOLDER, build_c_device
-from beatwire.host.link.ports import read_some
 from beatwire.host.parity import Verdict, first_difference, verify, verify_telemetry
 from beatwire.recordings import Recording, write_recording
 
@@ -226,8 +224,8 @@ def test_no_checks_is_no_pass():
 def test_a_silent_device_fails_and_is_reported_as_junit(cli, record, tmp_path):
     junit = tmp_path / "reports" / "parity.xml"
     with line(to_device=lambda _: b"") as port:
-        targets = ["--target", "c", "--target", port]
-        status, out, _ = cli("verify", record, *targets, "--timeout", 2, "--junit", junit)
+        targets = ["--target", "onnx", "--target", port]
+        status, out, _ = cli("verify", record, *targets, "--timeout", 0.5, "--junit", junit)
     assert status == 1
     assert "is silent" in out
     suite = ElementTree.parse(junit).find("testsuite")
@@ -242,28 +240,8 @@ def test_a_refused_model_fails():
 
 
 def test_a_pyserial_url_is_a_target():
-    with (
-        device("c") as name,
-        open_port(name) as port,
-        socket.create_server(("127.0.0.1", 0)) as server,
-    ):
-
-        def bridge():
-            connection, _ = server.accept()
-            connection.settimeout(0.002)
-            with connection:
-                while True:
-                    try:
-                        if not port.write(connection.recv(4096)):
-                            return
-                    except TimeoutError:
-                        pass
-                    connection.sendall(read_some(port, 0))
-
-        thread = threading.Thread(target=bridge, daemon=True)
-        thread.start()
-        assert verify(ecg(), f"socket://127.0.0.1:{server.getsockname()[1]}").passed
-        thread.join(10)
+    with device("c") as port, over_tcp(port) as url:
+        assert verify(ecg(), url).passed
 
 
 @each_runtime
@@ -278,7 +256,7 @@ def test_telemetry_with_a_wrong_beat_fails_and_the_device_samples_on():
         return frame._replace(body=body) if frame.kind == Kind.BEAT else frame
 
     with (
-        device("c", adc=Adc(ecg().samples, 360, speed=20)) as far,
+        device("c", adc=Adc(ecg().samples, 360, speed=8)) as far,
         line(far, to_host=by_frame(relabel)) as port,
     ):
         check = only(verify_telemetry([], port, seconds=8))

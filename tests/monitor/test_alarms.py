@@ -8,7 +8,8 @@ import sys
 
 import numpy as np
 import pytest
-from monitor_support import PATIENCE_S, eventful, play, until
+from link_support import PATIENCE_S, until
+from monitor_support import eventful, play
 
 from beatwire.device import EVENT_KINDS
 from beatwire.host.monitor import Replay, terminal
@@ -101,6 +102,7 @@ def test_the_live_table_shows_an_alarm_until_enter_is_pressed(tmp_path):
     with subprocess.Popen(command, stdin=screen, stdout=screen) as process:
         try:
             until(lambda: "ended" in last_whole_screen())
+            until(lambda: "!! Link lost" in last_whole_screen())
             assert "!!! Ventricular tachycardia (over)" in last_whole_screen()
             os.write(keyboard, b"\n")
             until(lambda: "acknowledged: Link lost" in last_whole_screen())

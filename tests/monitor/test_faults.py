@@ -7,8 +7,8 @@ from contextlib import ExitStack, suppress
 
 import numpy as np
 import pytest
-from link_support import Damage, by_frame, device, line, shipped, tiny_model
-from monitor_support import calm, eventful, play, sampling, talker, until, watching
+from link_support import Damage, by_frame, device, line, shipped, tiny_model, until
+from monitor_support import calm, eventful, play, sampling, talker, watching
 
 from beatwire.device import NO_SIGNAL, Limits, save_model
 from beatwire.device.reference.link import Kind
@@ -56,8 +56,9 @@ class Resettable:
     """A line whose far end is swapped for a device that has just booted."""
 
     def __init__(self, stack, greets=True):
-        self._stack, self._greets = stack, greets
-        self._descriptor, self._text = None, b""
+        # The devices outlive the line, whose thread uses their descriptors.
+        self._stack, self._greets = stack.enter_context(ExitStack()), greets
+        self._descriptor = None
         self.reset()
         ticks = (self._read() for _ in itertools.count())
         self.url, self._received = stack.enter_context(talker(ticks, 200))
@@ -135,7 +136,7 @@ def test_line_noise_is_marked_and_parity_resumes_after_it(monkeypatch, tmp_path)
 
 
 def test_a_silent_device_is_stale_then_lost_then_found(monkeypatch):
-    monkeypatch.setattr(firmware, "SILENCE_S", 2)
+    monkeypatch.setattr(firmware, "SILENCE_S", math.inf)
     muted = [False]
     with (
         sampling(calm()) as far,
@@ -144,7 +145,8 @@ def test_a_silent_device_is_stale_then_lost_then_found(monkeypatch):
     ):
         heard.wait_for_beats()
         muted[0], muted_from = True, len(heard)
-        heard.wait("link", muted_from, state="stale")
+        until(lambda: heard.of("link")[-1]["state"] == "stale")
+        monkeypatch.setattr(firmware, "SILENCE_S", 2)
         assert "fell silent" in heard.wait("link", muted_from, state="lost")["detail"]
         muted[0] = False
         heard.wait("alarm", muted_from, kind="link_lost", active=False, acknowledged=False)

@@ -9,7 +9,8 @@ import sys
 from contextlib import contextmanager, suppress
 
 import pytest
-from monitor_support import PATIENCE_S, Heard, eventful, until
+from link_support import PATIENCE_S, until
+from monitor_support import Heard, eventful, reserved_port
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
@@ -19,17 +20,12 @@ from beatwire.recordings import write_recording
 LOOPBACK = "127.0.0.1"
 
 
-def free_port():
-    with socket.create_server((LOOPBACK, 0)) as server:
-        return server.getsockname()[1]
-
-
 class Broker:
-    """`port` is open to all. More settings can add a second listener."""
+    """`port` is open to all. More settings can add a listener on `spare_port`."""
 
-    def __init__(self, program, folder):
+    def __init__(self, program, folder, port, spare_port):
         self._program, self._folder = program, folder
-        self.port = free_port()
+        self.port, self.spare_port = port, spare_port
         self.url = f"mqtt://{LOOPBACK}:{self.port}"
         self.settings = [
             f"user {getpass.getuser()}",
@@ -76,10 +72,12 @@ class Broker:
 
 
 @pytest.fixture
-def broker(need_tool, tmp_path):
-    broker = Broker(need_tool("mosquitto", package="mosquitto"), tmp_path)
-    yield broker
-    broker.stop()
+def broker(need_tool, tmp_path, monkeypatch):
+    monkeypatch.setattr(mqtt, "_FAREWELL_S", PATIENCE_S)
+    with reserved_port() as port, reserved_port() as spare_port:
+        broker = Broker(need_tool("mosquitto", package="mosquitto"), tmp_path, port, spare_port)
+        yield broker
+        broker.stop()
 
 
 def replay_to(publisher, name="sim"):
@@ -92,7 +90,7 @@ def test_two_gateways_publish_under_plain_topics(broker):
     with broker.subscriber() as heard:
         for gateway in ("north", "ward/#"):
             with MqttPublisher(f"{broker.url}/site/ecg", gateway) as publisher:
-                heard.wait("status", len(heard) - 1, state="online")
+                heard.wait("status", state="online", gateway=gateway.strip("/#"))
                 replay_to(publisher, "bed/+/#1")
             heard.wait("status", state="stopped", gateway=gateway.strip("/#"))
     kinds = ("beat", "vitals", "event", "alarm", "link", "parity")
@@ -152,7 +150,7 @@ def test_tls_and_credentials(broker, need_tool, tmp_path, cli, monkeypatch):
         return files
 
     (ca, server_key), (own, own_key) = certificate("broker"), certificate("gateway")
-    passwords, port = tmp_path / "passwords", free_port()
+    passwords, port = tmp_path / "passwords", broker.spare_port
     tool = need_tool("mosquitto_passwd", package="mosquitto")
     subprocess.run([tool, "-c", "-b", passwords, "gate", "right"], check=True)
     broker.settings += [f"listener {port} {LOOPBACK}", f"certfile {ca}", f"keyfile {server_key}"]

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 import browser_support
 from link_support import line
-from monitor_support import calm, eventful, play, sampling, watching
+from monitor_support import calm, eventful, play, reserved_port, sampling, watching
 from playwright.sync_api import expect
 
 from beatwire.host.monitor import Monitor, Port, Replay, serve_page
@@ -80,8 +80,9 @@ def test_stale_data_looks_stale_whether_the_device_or_the_monitor_stops(page):
         sampling(calm(), 4) as far,
         line(far, to_host=lambda data: b"" if muted[0] else data) as port,
         watching(Port(port)) as (monitor, _),
+        reserved_port() as page_port,
     ):
-        with serve_page(monitor, port=0) as url:
+        with serve_page(monitor, port=page_port) as url:
             page.goto(url)
             looks_live()
             muted[0] = True
@@ -91,7 +92,7 @@ def test_stale_data_looks_stale_whether_the_device_or_the_monitor_stops(page):
             looks_live()
         looks_stale()
         expect(page.locator("#offline")).to_be_visible()
-        with serve_page(monitor, port=urlsplit(url).port):
+        with serve_page(monitor, port=page_port):
             looks_live()
 
 

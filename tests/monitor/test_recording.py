@@ -7,13 +7,15 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 import pytest
 import wfdb
-from link_support import shipped
-from monitor_support import PATIENCE_S, calm, eventful, play, sampling, watching
+from link_support import PATIENCE_S, shipped
+from monitor_support import calm, eventful, play, sampling, watching
 
 from beatwire.device import NO_SIGNAL
 from beatwire.host.analyze import analyze_recording
@@ -46,6 +48,17 @@ def test_a_record_equals_its_source_and_the_analysis_of_it(tmp_path):
     assert wfdb.rdann(record, "bw").sample.tolist() == expected.samples.tolist()
 
 
+def test_a_record_is_dated_by_its_first_sample_not_its_first_write(tmp_path):
+    channel = Channel("bed", "bed", lambda message: None, recorder.Recorder(tmp_path, "bed"))
+    channel.begin(Stream(100), "")
+    before = time.time()
+    channel.add(0, np.zeros(6000, np.int16), None)  # as after measuring a board's rate
+    channel.close()
+    (comment,) = wfdb.rdheader(records(tmp_path)[0]).comments
+    began = datetime.fromisoformat(comment.removeprefix("began ")).timestamp()
+    assert before - 61 <= began <= time.time() - 60
+
+
 def test_no_record_is_overwritten(tmp_path):
     for _ in range(3):
         play(Replay(eventful(), math.inf), record=tmp_path, seconds=1)
@@ -53,7 +66,7 @@ def test_no_record_is_overwritten(tmp_path):
 
 
 def test_events_alone_make_a_record_without_signals(tmp_path):
-    with sampling(calm(), 20, events_only=True) as url:
+    with sampling(calm(), 10, events_only=True) as url:
         _, heard = play(Port(url), record=tmp_path, seconds=10)
     (record,) = records(tmp_path)
     assert wfdb.rdheader(record).n_sig == 0

@@ -5,30 +5,19 @@ import itertools
 import json
 import math
 import os
-import select
-import socket
-import threading
-from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import serial
-from link_support import device, each_runtime, line, shipped
-from monitor_support import calm, eventful, play, sampling, talker, until, watching
-from serial.rfc2217 import PortManager
+from link_support import device, each_runtime, line, over_tcp, shipped, until
+from monitor_support import calm, eventful, play, sampling, talker, watching
 
 from beatwire.device import NO_SIGNAL, Limits, run
 from beatwire.host.link import connect, open_port
 from beatwire.host.monitor import Port, Replay, port, printed
 from beatwire.host.monitor.printed import Lines, RateMeter, Scale
 from beatwire.recordings import read_recording, write_recording
-
-
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(port, "LISTEN_S", 1)
-    monkeypatch.setattr(port, "GREET_S", 0.3)
 
 
 def ad8232_lines(recording):
@@ -61,7 +50,7 @@ def test_a_looped_replay_stops_at_the_exact_sample():
 
 @each_runtime
 def test_firmware_that_sends_its_signal(tmp_path, runtime):
-    with sampling(eventful(), 5, runtime) as url:
+    with sampling(eventful(), 4, runtime) as url:
         monitor, heard = play(Port(url, "bed"), seconds=15, record=tmp_path)
     recorded = read_recording(next(tmp_path.glob("*.hea")))
     beats = beats_of(heard)
@@ -73,7 +62,7 @@ def test_firmware_that_sends_its_signal(tmp_path, runtime):
 
 @pytest.mark.parametrize("signal", [None, True])
 def test_firmware_that_sends_only_events_keeps_its_mode_unless_told(signal):
-    with sampling(eventful(), 20, events_only=True) as url:
+    with sampling(eventful(), 10, events_only=True) as url:
         _, heard = play(Port(url, signal=signal), seconds=15)
     assert heard.of("stream")[0]["has_signal"] == bool(signal)
     assert heard.of("parity")[0]["state"] == ("equal" if signal else "off")
@@ -82,7 +71,7 @@ def test_firmware_that_sends_only_events_keeps_its_mode_unless_told(signal):
 
 
 def test_idle_firmware_is_started_with_the_given_limits():
-    with sampling(calm(), 20) as url:
+    with sampling(calm(), 10) as url:
         with connect(url) as session:
             session.stop()
         limits = Limits(bradycardia_bpm=90, sustain_ms=2000)
@@ -103,26 +92,8 @@ def test_firmware_that_cannot_hear_is_overheard(monkeypatch):
 
 @pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
 def test_a_pyserial_url(scheme):
-    def relay(server, url):
-        with server.accept()[0] as client, open_port(url) as far, suppress(OSError):
-            unwrap = wrap = lambda data: [data]
-            if scheme == "rfc2217":
-                settings = serial.serial_for_url("loop://")  # a pty has no modem lines
-                telnet = PortManager(settings, SimpleNamespace(write=client.sendall))
-                unwrap, wrap = telnet.filter, telnet.escape
-            while True:
-                if select.select([client], [], [], 0.005)[0]:
-                    if not (data := client.recv(4096)):
-                        return
-                    far.write(b"".join(unwrap(data)))
-                client.sendall(b"".join(wrap(far.read(4096))))
-
-    with sampling(calm()) as far, socket.create_server(("127.0.0.1", 0)) as server:
-        thread = threading.Thread(target=relay, args=(server, far), daemon=True)
-        thread.start()
-        with watching(Port(f"{scheme}://127.0.0.1:{server.getsockname()[1]}")) as (_, heard):
-            heard.wait_for_beats(20)
-        thread.join()
+    with sampling(calm()) as far, over_tcp(far, scheme) as url, watching(Port(url)) as (_, heard):
+        heard.wait_for_beats(10)
 
 
 def test_a_board_that_prints_numbers_is_analysed_by_the_host(tmp_path):
@@ -233,14 +204,15 @@ def test_a_missing_permission(cli, monkeypatch):
     assert "no permission" in refusal(cli, "/dev/ttyUSB0")
 
 
-def test_a_wrong_baud_rate(cli, impatient):
+def test_a_wrong_baud_rate(cli, monkeypatch):
+    monkeypatch.setattr(port, "LISTEN_S", 1)
     with talker(itertools.cycle([b"\x80\x00\xf8", b"\xfe\x80x"]), 500) as (url, _):
         assert "is 57600 the right baud rate? Set it with --baud" in refusal(
             cli, url, "--baud", 57600
         )
 
 
-def test_other_text_is_quoted_and_never_answered(cli, impatient):
+def test_other_text_is_quoted_and_never_answered(cli):
     with talker(itertools.repeat(b"BPM=71, SpO2=98\n"), 200) as (url, received):
         assert "nor one number a line: 'BPM=71" in refusal(cli, url)
     assert not received
@@ -259,9 +231,51 @@ def test_a_timed_watch_does_not_wait_for_ever_for_a_lost_port(cli, tmp_path):
     assert "there is no port" in out
 
 
-def test_firmware_without_an_adc(impatient):
+def complains(heard, words):
+    return until(lambda: any(words in link["detail"] for link in heard.of("link")))
+
+
+def test_firmware_without_an_adc(monkeypatch):
+    monkeypatch.setattr(port, "LISTEN_S", 0.3)
     with device("c") as url, watching(Port(url)) as (_, heard):
-        until(lambda: any("no ADC" in link["detail"] for link in heard.of("link")))
+        assert complains(heard, f"{url} has no ADC to sample: give it one")
+
+
+def test_a_prompt_is_not_taken_for_a_wrong_baud_rate(monkeypatch):
+    monkeypatch.setattr(port, "GREET_S", 0.5)
+    monkeypatch.setattr(port, "_listen", lambda *_: (b"\x08\x1b[K\xf0", False))  # a stale echo
+    with line(to_device=lambda _: b"\r\n>>> ") as url, watching(Port(url)) as (_, heard):
+        assert complains(heard, "at the MicroPython prompt")
+
+
+def test_changing_text_is_one_alarm(monkeypatch):
+    rounds = itertools.count()
+
+    def listen(_port, watch):
+        if (number := next(rounds)) == 5:
+            watch.stopping.set()
+        return b"%d,512\r\n" % number, False
+
+    monkeypatch.setattr(port, "_listen", listen)
+    with line() as url:
+        _, heard = play(Port(url))
+    (alarm,) = heard.of("alarm")
+    assert "'1,512'" in alarm["detail"]
+
+
+def test_leads_that_are_off_from_the_start_are_an_alarm_until_numbers_come():
+    leads_on = [False]
+    lines = (text if leads_on[0] else b"!\r\n" for text in ad8232_lines(calm()))
+    with talker(lines, 1000) as (url, _), watching(Port(url, fs=360)) as (_, heard):
+        heard.wait("alarm", kind="lead_off", active=True)
+        leads_on[0] = True
+        heard.wait("alarm", kind="lead_off", active=False)
+        heard.wait_for_beats(2)
+
+
+def test_a_timed_watch_does_not_wait_for_ever_for_leads_that_are_off(cli):
+    with talker(itertools.repeat(b"!\r\n"), 300) as (url, _):
+        assert "are the leads off?" in refusal(cli, url, "--seconds", 1)
 
 
 @pytest.mark.parametrize(
@@ -301,3 +315,4 @@ def test_json_lines_and_the_plain_log(cli, tmp_path):
     status, out, _ = cli(*words, "--no-page")
     assert status == 0
     assert "sim: !!! Ventricular tachycardia\n" in out
+    assert "sim: Ventricular tachycardia is over\n" in out

@@ -10,7 +10,8 @@ from urllib.parse import urlsplit
 
 import aiohttp
 import pytest
-from monitor_support import PATIENCE_S, eventful, play, watching
+from link_support import PATIENCE_S
+from monitor_support import eventful, play, watching
 
 from beatwire.host.monitor import Monitor, Replay, serve_page, web
 from beatwire.host.monitor.access import Access
