@@ -82,7 +82,8 @@ class Examples:
         """The usual rhythm and its extremes."""
         summary = self.summary
         usual_s = self._usual_time()
-        strips = [self.at("Usual rhythm", f"at {clock(usual_s)}", usual_s)]
+        usual = "Usual rhythm" if len(summary.labels) else "The signal"
+        strips = [self.at(usual, f"at {clock(usual_s)}", usual_s)]
         for title, rate in (("Slowest", summary.slowest), ("Fastest", summary.fastest)):
             if rate:
                 detail = f"{rate.value:.0f} a minute over 10 s, at {clock(rate.time_s)}"

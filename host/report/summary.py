@@ -23,6 +23,8 @@ JSON_VERSION = 1
 RATE_WINDOW_S = 10.0
 MOST_STRETCHES = 720
 NOT_READABLE = ("unreadable", "lead_off")
+# The pipeline's first and last ticks may lie this far inside the recording.
+_EDGE_S = 0.02
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,9 @@ class Summary:
         end = self.recording.seconds
         found: dict[str, list[tuple[float, float]]] = {kind: [] for kind in KIND_NAMES}
         for episode in self.results.episodes:
-            stop = end if episode.end_s is None else episode.end_s
-            found[episode.kind].append((episode.start_s, stop))
+            start = 0.0 if episode.start_s < _EDGE_S else episode.start_s
+            stop = end if episode.end_s is None or episode.end_s > end - _EDGE_S else episode.end_s
+            found[episode.kind].append((start, stop))
         return {kind: np.clip(rows, 0, end) for kind, rows in found.items() if rows}
 
     @cached_property

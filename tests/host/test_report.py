@@ -2,9 +2,9 @@ import json
 import re
 from dataclasses import replace
 
+import browser_support
 import numpy as np
 import pytest
-from browser_support import browser, page  # noqa: F401
 
 from beatwire.device import EVENT_KINDS, load_model, run
 from beatwire.host.parity import Check, Verdict, first_difference
@@ -25,6 +25,8 @@ from beatwire.recordings.reader import open_other_leads
 from beatwire.train.methods import read_labelled, save_method, train_method
 from beatwire.train.shape_labels import read_shape_labels
 from beatwire.train.shapes import beat_groups
+
+browser, page = browser_support.browser, browser_support.page
 
 MARKUP = '"}</style></script><img src=x onerror=alert(1)>&{{7*7}}'
 
@@ -136,6 +138,14 @@ def test_poor_recordings_still_get_a_page(wearer, tmp_path, change, gain):
     json.dumps(summary.to_dict(), allow_nan=False)
     assert not re.search(r"\b(nan|inf|None)\b", (tmp_path / "poor.html").read_text("utf-8"))
     assert ("No beats were found" in words_of(tmp_path / "poor.html")) == (not len(summary.labels))
+
+
+@pytest.mark.parametrize("fs", [100, 360, 1000])
+def test_a_recording_without_signal_is_wholly_unreadable_and_shows_no_rhythm(tmp_path, fs):
+    summary = summarize(Recording("lost", fs, np.full(70 * fs, NO_SIGNAL, np.int16)))
+    write_report(summary, tmp_path / "lost.html")
+    assert "Unreadable 100%" in words_of(tmp_path / "lost.html")
+    assert "Usual rhythm" not in words_of(tmp_path / "lost.html")
 
 
 def test_hours_add_up_and_the_file_stays_small(wearer, report, tmp_path):
@@ -267,7 +277,7 @@ def test_the_parity_page_shows_both_sides_of_a_difference(wearer, tmp_path):
     assert "<img" not in (tmp_path / "parity.html").read_text("utf-8")
 
 
-def test_labels_chosen_in_a_browser_are_read_back(page, report, summary, tmp_path):  # noqa: F811
+def test_labels_chosen_in_a_browser_are_read_back(page, report, summary, tmp_path):
     groups = beat_groups(summary.recording, summary.results)
     page.goto(report.as_uri())
     assert page.is_disabled("#save-labels")
@@ -287,7 +297,7 @@ def test_labels_chosen_in_a_browser_are_read_back(page, report, summary, tmp_pat
     assert [url for url in page.requested if not url.startswith("blob:")] == [report.as_uri()]
 
 
-def test_the_page_fits_a_phone_and_prints_to_scale(page, report):  # noqa: F811
+def test_the_page_fits_a_phone_and_prints_to_scale(page, report):
     page.set_viewport_size({"width": 340, "height": 700})
     page.goto(report.as_uri())
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
@@ -297,7 +307,7 @@ def test_the_page_fits_a_phone_and_prints_to_scale(page, report):  # noqa: F811
     assert not page.is_visible("#save-labels")
 
 
-def test_text_from_files_stays_text(page, wearer, tmp_path):  # noqa: F811
+def test_text_from_files_stays_text(page, wearer, tmp_path):
     samples = wearer.recording.samples[:10800]
     recording = Recording(MARKUP + "\udcff", 360, samples, MARKUP)
     write_report(summarize(recording), tmp_path / "page.html", [recording])
