@@ -177,7 +177,7 @@ def quantising() -> str:
                 marks = Annotations(example.fs, results.samples, np.array(LABELS)[targets])
                 each.append(score_beats(example.annotations(), marks))
         for name, each in scores.items():
-            same = name == "8-bit" and model.hash == load_model(kind).hash
+            same = model.hash == load_model(kind).hash if name == "8-bit" else None
             rows.append(
                 [f"{kind}, {name}", *(str(BeatScore.gross(each).of(c)) for c in "VS"), same]
             )

@@ -11,7 +11,8 @@ from sleepecg import get_toy_ecg
 from beatwire.device import LABELS, Model, Results
 from beatwire.host.link.processes import has_micropython
 from beatwire.host.parity import Check, verify
-from beatwire.host.plots import INK, LABEL_COLOURS, LABEL_NAMES, draw_strip
+from beatwire.host.plots import INK, LABEL_COLOURS, draw_strip
+from beatwire.host.words import LABEL_NAMES
 from beatwire.recordings import Recording
 from beatwire.recordings.atomic import check_file, whole_file
 

@@ -11,13 +11,6 @@ from beatwire.recordings import Recording
 MM_PER_S = 25
 MM_PER_MV = 10
 LABEL_COLOURS = {"N": "#5b6470", "S": "#0b62b8", "V": "#c2181d", "F": "#7b3fb5", "Q": "#8a5a00"}
-LABEL_NAMES = {
-    "N": "normal",
-    "S": "supraventricular",
-    "V": "ventricular",
-    "F": "fusion",
-    "Q": "unclassified",
-}
 INK = "#14181f"
 _PAPER, _THIN_LINE, _BOLD_LINE = "#fffaf8", "#f8dfdb", "#eeb4ac"
 _LABEL_ROW_MV = 0.5

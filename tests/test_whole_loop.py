@@ -43,5 +43,5 @@ def test_from_recording_to_a_verified_personal_model(cli, page, tmp_path):
 
     with blank_board(tmp_path / "flash") as board:
         done("deploy", "--port", board.port, "--model", model)
-        done("verify", record, "--target", board.port, "--model", model)
+        done("verify", record, "--target", board.port, "--model", model, "--seconds", 30)
         assert cli("verify", record, "--target", board.port, "--model", "mlp")[0] == 1

@@ -54,3 +54,16 @@ def add_rate_flag(parser: argparse.ArgumentParser) -> None:
 
 def add_json_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
+
+
+def add_link_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--baud", type=whole_number, default=115200, help="of a serial port (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--timeout",
+        type=positive_number,
+        default=10,
+        metavar="S",
+        help="how long a device may be silent (default: %(default)s s)",
+    )

@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
     from beatwire.device import load_model
     from beatwire.host.demo import CAVEAT, SOURCE, default_target, run_demo
     from beatwire.host.parity import Verdict
-    from beatwire.host.plots import LABEL_NAMES
+    from beatwire.host.words import LABEL_NAMES
 
     model, target = load_model(args.model), args.target or default_target()
     if not args.json:

@@ -7,8 +7,8 @@ from beatwire.host.commands.common import (
     CHECK_FAILED,
     DONE,
     add_json_flag,
+    add_link_flags,
     add_model_flag,
-    positive_number,
 )
 
 
@@ -29,16 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--link-port", metavar="P", help="where to check, if the set-up puts the link on a UART"
     )
-    parser.add_argument(
-        "--baud", type=int, default=115200, help="of the link (default: %(default)s)"
-    )
-    parser.add_argument(
-        "--timeout",
-        type=positive_number,
-        default=10,
-        metavar="S",
-        help="how long the device may be silent (default: %(default)s s)",
-    )
+    add_link_flags(parser)
     add_json_flag(parser)
 
 

@@ -10,6 +10,7 @@ from beatwire.host.commands.common import (
     CHECK_FAILED,
     DONE,
     add_json_flag,
+    add_link_flags,
     add_reading_flags,
     positive_number,
     whole_number,
@@ -59,16 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"let the device sample for --seconds (default {_TELEMETRY_S}), and check it on the "
         "samples that it sent; recordings feed the ADC of an emulated one",
     )
-    parser.add_argument(
-        "--baud", type=whole_number, default=115200, help="of a port (default: %(default)s)"
-    )
-    parser.add_argument(
-        "--timeout",
-        type=positive_number,
-        default=10,
-        metavar="S",
-        help="how long a device may be silent (default: %(default)s s)",
-    )
+    add_link_flags(parser)
     parser.add_argument("--junit", type=Path, metavar="FILE", help="also write JUnit XML")
     parser.add_argument(
         "--html",

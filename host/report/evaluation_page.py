@@ -8,7 +8,7 @@ import numpy as np
 from beatwire.device import LABELS
 from beatwire.host.report.pages import write_page
 from beatwire.host.report.strips import Beats, Strip, start_around, strip
-from beatwire.host.report.words import clock
+from beatwire.host.words import clock
 from beatwire.recordings import Annotations, open_recording
 from beatwire.train.evaluation import CLASS_NOTE, Evaluation, RecordEvaluation
 from beatwire.train.matching import MATCH_WINDOW_S

@@ -21,7 +21,7 @@ from beatwire.host.report.strips import (
     value_range,
 )
 from beatwire.host.report.summary import NOT_READABLE, Summary
-from beatwire.host.report.words import (
+from beatwire.host.words import (
     KIND_NAMES,
     LABEL_NAMES,
     STANDARD_LEADS,

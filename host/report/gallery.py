@@ -15,7 +15,7 @@ from beatwire.host.report.strips import (
     strip,
 )
 from beatwire.host.report.summary import Summary
-from beatwire.host.report.words import clock
+from beatwire.host.words import clock
 from beatwire.train.shapes import BeatGroup
 
 EXAMPLES = 2

@@ -8,7 +8,7 @@ import numpy as np
 from beatwire.device import LABELS
 from beatwire.host.report.examples import Examples
 from beatwire.host.report.strips import Lead, Strip
-from beatwire.host.report.words import clock, counted, duration
+from beatwire.host.words import clock, counted, duration
 from beatwire.recordings import Recording
 from beatwire.train.methods import LABEL_NAMES, TrainedMethod, second_opinion
 from beatwire.train.methods.truth import FRANK_LEADS

@@ -12,7 +12,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from beatwire.device import LABELS
-from beatwire.host.report import words
+from beatwire.host import words
 from beatwire.host.report.strips import UNITS_PER_MM
 from beatwire.recordings.atomic import whole_file
 

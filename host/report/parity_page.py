@@ -11,7 +11,7 @@ from beatwire.host.parity import Check, Verdict
 from beatwire.host.report.charts import Axis, Chart, value_axis
 from beatwire.host.report.pages import write_page
 from beatwire.host.report.strips import STRIP_S, Strip, start_around, strip
-from beatwire.host.report.words import clock
+from beatwire.host.words import clock
 from beatwire.recordings import Recording
 
 MOST_FAILURES_SHOWN = 8

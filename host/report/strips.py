@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from beatwire.host.hrv import Floats
 from beatwire.host.report.charts import polyline
-from beatwire.host.report.words import clock, lead_name
+from beatwire.host.words import clock, lead_name
 from beatwire.recordings import NO_SIGNAL, Recording, RecordingReader
 
 Lead = Recording | RecordingReader

@@ -16,7 +16,7 @@ from beatwire.host.intervals import (
     measure_intervals,
     typical_intervals,
 )
-from beatwire.host.report.words import KIND_NAMES
+from beatwire.host.words import KIND_NAMES
 from beatwire.recordings import Recording
 
 JSON_VERSION = 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from beatwire.host.intervals import typical_intervals
 from beatwire.host.report.summary import Summary
-from beatwire.host.report.words import HRV_FIGURES, INTERVAL_FIGURES, Figure, duration, share
+from beatwire.host.words import HRV_FIGURES, INTERVAL_FIGURES, Figure, duration, share
 
 
 def format_summary(summary: Summary) -> str:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from beatwire.host.hrv import Floats
 from beatwire.host.report.charts import Axis, Chart, time_axis, value_axis
 from beatwire.host.report.summary import Summary
-from beatwire.host.report.words import KIND_NAMES, LABEL_NAMES, duration
+from beatwire.host.words import KIND_NAMES, LABEL_NAMES, duration
 
 MOST_RATE_POINTS = 360
 MOST_BARS = 72

@@ -11,7 +11,7 @@ from beatwire.host.parity import Check, Verdict, first_difference
 from beatwire.host.report import summarize, write_parity_page, write_report
 from beatwire.host.report.charts import polyline
 from beatwire.host.report.strips import UNITS_PER_MM, strip
-from beatwire.host.report.words import KIND_NAMES, STANDARD_LEADS, duration, share
+from beatwire.host.words import KIND_NAMES, STANDARD_LEADS, duration, share
 from beatwire.recordings import (
     NO_SIGNAL,
     Annotations,
