@@ -207,27 +207,37 @@ class Channel:
             return {"event": event.message(), "strip": event.strip()} if event else None
 
     def since(self, cursor: Cursor) -> Message:
-        """What a page lacks, and no more than it can show; moves its cursor."""
+        """What a page lacks, and no more than it can show; moves its cursor.
+
+        A channel that is busy is passed over until the next update, so that it holds up no other.
+        """
+        if not self._lock.acquire(blocking=cursor.revision is None):
+            return {}
+        try:
+            return self._news_since(cursor)
+        finally:
+            self._lock.release()
+
+    def _news_since(self, cursor: Cursor) -> Message:
         news: Message = {}
-        with self._lock:
-            if (revision := (self._revision, self._log.revision)) != cursor.revision:
-                news["summary"] = self.summary()
-                if fresh := [e.message() for e in self._log.recent if e.revision > cursor.events]:
-                    news["events"] = fresh
-                cursor.revision, cursor.events = revision, self._log.revision
-            if (track := self._track) is None:
-                return news
-            if track is not cursor.track:
-                news["stream"] = asdict(track.stream)
-                cursor.track, cursor.head, cursor.beats = track, 0, 0
-            if track.head > cursor.head:
-                news["head"] = track.head
-                if track.stream.has_signal:
-                    oldest = track.head - round(_PAGE_HISTORY_S * track.stream.fs)
-                    news["signal"] = track.excerpt(max(cursor.head, oldest), track.head)
-            if track.beat_count > cursor.beats:
-                news["beats"] = track.beats_after(cursor.beats)
-            cursor.head, cursor.beats = track.head, track.beat_count
+        if (revision := (self._revision, self._log.revision)) != cursor.revision:
+            news["summary"] = self.summary()
+            if fresh := [e.message() for e in self._log.recent if e.revision > cursor.events]:
+                news["events"] = fresh
+            cursor.revision, cursor.events = revision, self._log.revision
+        if (track := self._track) is None:
+            return news
+        if track is not cursor.track:
+            news["stream"] = asdict(track.stream)
+            cursor.track, cursor.head, cursor.beats = track, 0, 0
+        if track.head > cursor.head:
+            news["head"] = track.head
+            if track.stream.has_signal:
+                oldest = track.head - round(_PAGE_HISTORY_S * track.stream.fs)
+                news["signal"] = track.excerpt(max(cursor.head, oldest), track.head)
+        if track.beat_count > cursor.beats:
+            news["beats"] = track.beats_after(cursor.beats)
+        cursor.head, cursor.beats = track.head, track.beat_count
         return news
 
     @contextmanager

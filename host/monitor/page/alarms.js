@@ -9,6 +9,7 @@ const TONES = { high: [960, 5, 3], medium: [660, 3, 8], low: [440, 1, 20] };
 export class Alarms {
   #rows = new Map();
   #audio = null;
+  #today = 0;
   #sounded = { at: -Infinity, priority: null };
 
   constructor(acknowledge) {
@@ -34,6 +35,7 @@ export class Alarms {
     all.sort((a, b) => rank(a) - rank(b) || b.time.localeCompare(a.time));
     const own = all.filter((alarm) => !chosen || alarm.device === chosen);
     const rows = new Map();
+    this.#today = new Date().getDate();
     for (const alarm of own) {
       const key = `${alarm.device.id}/${alarm.kind}`;
       rows.set(key, this.#fill(this.#rows.get(key) ?? fromTemplate("alarm"), alarm, !chosen));
@@ -80,6 +82,10 @@ export class Alarms {
 
   #fill(row, alarm, named) {
     const { device, priority, active, acknowledged, count } = alarm;
+    // A fleet may have a hundred rows, and few of them change.
+    const shown = JSON.stringify({ ...alarm, device: device.id, named, day: this.#today });
+    if (row.shown === shown && row.device === device) return row;
+    Object.assign(row, { shown, device });
     const classes = [priority, active && "active", acknowledged && "acknowledged"]
       .filter(Boolean)
       .join(" ");

@@ -5,12 +5,14 @@ import { MARKS, UNKNOWN, fromTemplate, setText, staleness } from "./words.js";
 
 const FEW = 8;
 // Tiles take turns to be drawn, so that a large fleet does not delay its own alarms.
-const TILES_A_FRAME = 6;
+const TILES_A_FRAME = 8;
+const CROWDED_FRAME_S = 0.09;
 
 export class Overview {
   #root = document.getElementById("overview");
   #tiles = new Map();
   #turn = 0;
+  #drawnAt = 0;
   #watcher = new IntersectionObserver((entries) => {
     for (const { target, isIntersecting } of entries)
       this.#tiles.get(target.dataset.id).visible = isIntersecting;
@@ -50,6 +52,8 @@ export class Overview {
 
   draw(now) {
     const visible = [...this.#tiles.values()].filter((tile) => tile.visible);
+    if (visible.length > TILES_A_FRAME && now - this.#drawnAt < CROWDED_FRAME_S) return;
+    this.#drawnAt = now;
     for (let count = Math.min(visible.length, TILES_A_FRAME); count > 0; count--) {
       const { paper, device, stale } = visible[this.#turn++ % visible.length];
       if (paper.fit()) sweep(paper, device, now, stale);
