@@ -215,15 +215,22 @@ class Span:
     ended: float
     core_share: float
     resident_mb: float
+    stolen_share: float
+
+
+def stolen_s() -> float:
+    """How long a hypervisor has kept this machine's cores waiting."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def measure(pid: int, seconds: int) -> Span:
     time.sleep(SETTLE_S)
-    began, cpu_before = time.time(), usage(pid)[0]
+    began, cpu_before, stolen_before = time.time(), usage(pid)[0], stolen_s()
     time.sleep(seconds)
     ended, (cpu_after, resident) = time.time(), usage(pid)
+    stolen = (stolen_s() - stolen_before) / (ended - began) / (os.cpu_count() or 1)
     time.sleep(SETTLE_S)
-    return Span(began, ended, (cpu_after - cpu_before) / (ended - began), resident)
+    return Span(began, ended, (cpu_after - cpu_before) / (ended - began), resident, stolen)
 
 
 def print_delays(sent: dict[Key, float], shown: dict[Key, float], span: Span) -> float:
@@ -238,6 +245,7 @@ def print_delays(sent: dict[Key, float], shown: dict[Key, float], span: Span) ->
         median, p99, most = np.percentile(values, (50, 99, 100))
         worst = max(worst, p99)
         print(f"  {len(values)} {name}: median {median:.0f}, p99 {p99:.0f}, most {most:.0f} ms")
+    print(f"  the hypervisor withheld {span.stolen_share:.0%} of the cores' time")
     return worst
 
 

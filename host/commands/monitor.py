@@ -162,6 +162,7 @@ def run(args: argparse.Namespace) -> int:
     from beatwire.device import load_model
     from beatwire.host.monitor import Monitor, serve_page
     from beatwire.host.monitor.console import Console
+    from beatwire.host.monitor.cores import on_one_core
 
     console, publisher = Console(args.json), _publisher(args)
     monitor = Monitor(
@@ -176,7 +177,7 @@ def run(args: argparse.Namespace) -> int:
     def notice() -> str | None:
         return publisher.problem if publisher else None
 
-    with ExitStack() as stack:
+    with on_one_core(len(args.ports)), ExitStack() as stack:
         page = None
         if not args.no_page:
             token = os.environ.get("BEATWIRE_MONITOR_TOKEN") or None

@@ -16,6 +16,7 @@ from monitor_support import calm, eventful, play, sampling, talker, watching
 from beatwire.device import NO_SIGNAL, Limits, run
 from beatwire.host.link import connect, open_port
 from beatwire.host.monitor import Port, Replay, port, printed
+from beatwire.host.monitor.cores import FLEET, on_one_core
 from beatwire.host.monitor.printed import Lines, RateMeter, Scale
 from beatwire.recordings import read_recording, write_recording
 
@@ -316,3 +317,12 @@ def test_json_lines_and_the_plain_log(cli, tmp_path):
     assert status == 0
     assert "sim: !!! Ventricular tachycardia\n" in out
     assert "sim: Ventricular tachycardia is over\n" in out
+
+
+def test_only_a_fleet_is_kept_on_one_core_and_only_while_it_is_watched():
+    allowed = os.sched_getaffinity(0)
+    with on_one_core(FLEET - 1):
+        assert os.sched_getaffinity(0) == allowed
+    with on_one_core(FLEET):
+        assert len(os.sched_getaffinity(0)) == 1
+    assert os.sched_getaffinity(0) == allowed
