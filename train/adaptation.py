@@ -180,8 +180,7 @@ def personalize(
     card["personalized"] = [*card.get("personalized", []), step]
     tuned = replace(tune(model, rows, rng), card=card)
     later = np.where(whole.beats >= len(wearer.samples), whole.labels, _UNLABELLED)
-    held_out = _rows(replace(whole, labels=later), model)
-    models = (model, tuned)
-    return Personalized(
-        tuned, _change(models, own), _change(models, held_out) if len(held_out) else None
-    )
+    held_out = None
+    if (later != _UNLABELLED).any():
+        held_out = _change((model, tuned), _rows(replace(whole, labels=later), model))
+    return Personalized(tuned, _change((model, tuned), own), held_out)
