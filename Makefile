@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
-C_RUNTIME := $(wildcard device/c/*.[ch]) device/_native.c
+C_RUNTIME := $(wildcard device/c/*.[ch] device/c/*/*.[ch]) device/_native.c
 C_WARNINGS := -std=c99 -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror
 PARTS := recordings device train export host
 # The databases that the project's maintainers keep beside the checkout, if they are there.
@@ -20,23 +20,22 @@ lint: .venv/.installed .venv/.dev .typing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p beatwire
-	$(CC) $(C_WARNINGS) -fsyntax-only -Idevice/c device/c/*.c device/boards/posix/*.c
+	$(CC) $(C_WARNINGS) -fsyntax-only $(addprefix -I,$(sort $(dir $(C_RUNTIME)))) \
+		$(filter device/c/%.c,$(C_RUNTIME)) device/boards/posix/*.c
 
 tools:
 	@sh .ci/tools
 
 # After a change to a constant in device/reference.
 tables: .venv/.installed
-	$(BIN)/python -m beatwire.device.reference.tables
+	$(BIN)/python -m beatwire.device.tables
 	$(MAKE) .venv/.installed
 
-# The rhythm judges read the detector's beats, so they are fitted after the models.
 models: .venv/.installed
-	$(WITH_DATA) $(BIN)/python -m beatwire.train.shipped && $(BIN)/python -m beatwire.train.rhythm
-	$(MAKE) tables
+	$(WITH_DATA) $(BIN)/python -m beatwire.train.shipped
 
 accuracy: .venv/.installed .venv/.dev
-	$(WITH_DATA) $(BIN)/python benchmarks/accuracy.py
+	$(WITH_DATA) $(BIN)/python benchmarks/accuracy/beats.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

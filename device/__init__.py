@@ -1,4 +1,4 @@
-"""What runs on the wearable: the integer pipeline, its models and its results."""
+"""What runs on the wearable: the integer pipeline and its models. May import: nothing."""
 
 from beatwire.device.pipeline import Pipeline, run
 from beatwire.device.reference.constants import EVENT_KINDS, FEATURE_NAMES, LABELS, NO_SIGNAL

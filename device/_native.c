@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "c/stages.h"
+#include "stages.h"
 
 enum { BEATS, EVENTS, VITALS, BLOCKS, PEAKS, KINDS };
 

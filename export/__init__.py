@@ -1,4 +1,4 @@
-"""A model in the forms that other tools and boards take."""
+"""A model in the forms that other tools and boards take. May import: device, recordings, train."""
 
 from beatwire.export.bundle import export_model
 

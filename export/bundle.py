@@ -15,8 +15,8 @@ from beatwire.export.sources import c_files, micropython_files
 
 def _onnx_files(model: Model) -> dict[str, bytes]:
     # Imported here because they are slow to load, and `verify` needs this package without them.
-    from beatwire.export.onnx_float import to_float_onnx
-    from beatwire.export.onnx_integer import to_integer_onnx
+    from beatwire.export.onnx.float_graph import to_float_onnx
+    from beatwire.export.onnx.integer_graph import to_integer_onnx
 
     return {
         "model_float.onnx": to_float_onnx(model).SerializeToString(),
@@ -45,7 +45,7 @@ def export_model(model: Any, out: str | os.PathLike[str], *, force: bool = False
     """Write a model into the folder `out` in every form, whole or not at all, and return it.
 
     `model` is a `Model`, a model file, `mlp` or `knn`, or a fitted scikit-learn classifier that
-    `beatwire.train.convert.from_sklearn` takes. An earlier export in `out` is replaced, and other
+    `beatwire.train.from_sklearn` takes. An earlier export in `out` is replaced, and other
     files stay. If one of the user's, or one that was edited, is in the way, `FileExistsError` is
     raised, unless `force` is set.
     """
@@ -54,7 +54,7 @@ def export_model(model: Any, out: str | os.PathLike[str], *, force: bool = False
     if isinstance(model, str | os.PathLike):
         model = load_model(model)
     elif not isinstance(model, Model):
-        from beatwire.train.convert import from_sklearn
+        from beatwire.train.beats.sklearn_import import from_sklearn
 
         model = from_sklearn(model)
     files = {

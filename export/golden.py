@@ -15,7 +15,7 @@ from beatwire.device import NO_SIGNAL, Limits, Model, Results, run
 from beatwire.device.reference.constants import PIPELINE_VERSION
 from beatwire.device.reference.results import BEAT, BLOCK, EVENT, VITALS
 from beatwire.recordings import Recording
-from beatwire.recordings.atomic import whole_file
+from beatwire.recordings.core.atomic import whole_file
 from beatwire.recordings.simulate import simulate
 
 _MAGIC = b"BWGV"

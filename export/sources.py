@@ -4,7 +4,7 @@ from pathlib import Path
 
 import beatwire.device
 from beatwire.device import Model, run
-from beatwire.export.micropython_build import compiled_files
+from beatwire.export.micropython.compiling import compiled_files
 from beatwire.recordings.simulate import simulate
 
 DEVICE_FOLDER = Path(beatwire.device.__file__).parent
@@ -14,15 +14,16 @@ _EXAMPLE_HZ = 360
 
 
 def _read(folder: Path, *patterns: str) -> dict[str, bytes]:
-    paths = sorted(path for pattern in patterns for path in folder.glob(pattern))
+    paths = sorted(path for pattern in patterns for path in folder.rglob(pattern))
     if not paths:
         raise FileNotFoundError(f"{folder} has no sources; reinstall beatwire")
-    return {path.name: path.read_bytes() for path in paths}
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
 def c_runtime() -> dict[str, bytes]:
-    """The C runtime's sources, by file name."""
-    return _read(DEVICE_FOLDER / "c", "*.c", "*.h")
+    """The C runtime's sources, by file name: users get them in one folder."""
+    sources = _read(DEVICE_FOLDER / "c", "*.c", "*.h")
+    return {Path(name).name: content for name, content in sources.items()}
 
 
 def c_array(data: bytes) -> dict[str, bytes]:
@@ -81,6 +82,6 @@ def c_files(model: Model) -> dict[str, bytes]:
 
 def micropython_files(model: Model) -> dict[str, bytes]:
     """The package `beatwire`. The model is a binary file: as source it would fill the heap."""
-    files = {"__init__.py": b""} | _read(DEVICE_FOLDER / "micropython", "*.py")
+    files = _read(DEVICE_FOLDER / "micropython", "*.py")
     files["model.bwm"] = model.to_bytes(card=False)
     return {f"beatwire/{name}": content for name, content in files.items()} | compiled_files(model)

@@ -1,1 +1,1 @@
-"""What runs on the laptop: commands, the serial link, parity."""
+"""What runs on the laptop. May import: device, export, recordings, train."""

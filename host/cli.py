@@ -10,21 +10,22 @@ from collections.abc import Sequence
 
 from beatwire.host.commands.common import UNUSABLE_INPUT
 
+# Each command's folder in `commands`, and its summary.
 COMMANDS = {
-    "demo": "stream real ECG to a device runtime and check parity",
-    "data": "download a PhysioNet database",
-    "train": "fit and quantise a beat classifier",
-    "evaluate": "score beats and episodes against annotations",
-    "export": "write a model as ONNX, C, MicroPython and an Arduino library",
-    "analyze": "find beats and rhythm events in recordings",
-    "verify": "check a device against the reference, bit for bit",
-    "deploy": "install the MicroPython runtime, or send a model to a device",
-    "cost": "measure flash, RAM and instructions on a Cortex-M",
-    "monitor": "watch live devices",
-    "report": "write a Holter-style report",
-    "personalize": "adapt a model to one wearer",
-    "method": "train, apply or export a published method, or cluster beats",
-    "reproduce": "print a published method's table beside ours",
+    "demo": ("devices", "stream real ECG to a device runtime and check parity"),
+    "data": ("recordings", "download a PhysioNet database"),
+    "train": ("models", "fit and quantise a beat classifier"),
+    "evaluate": ("models", "score beats and episodes against annotations"),
+    "export": ("models", "write a model as ONNX, C, MicroPython and an Arduino library"),
+    "analyze": ("recordings", "find beats and rhythm events in recordings"),
+    "verify": ("devices", "check a device against the reference, bit for bit"),
+    "deploy": ("devices", "install the MicroPython runtime, or send a model to a device"),
+    "cost": ("devices", "measure flash, RAM and instructions on a Cortex-M"),
+    "monitor": ("devices", "watch live devices"),
+    "report": ("recordings", "write a Holter-style report"),
+    "personalize": ("models", "adapt a model to one wearer"),
+    "method": ("models", "train, apply or export a published method, or cluster beats"),
+    "reproduce": ("models", "print a published method's table beside ours"),
 }
 INTERRUPTED = 130
 
@@ -37,10 +38,10 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="store_true", help="print the version and stop")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for name, summary in COMMANDS.items():
+    for name, (folder, summary) in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name == chosen:
-            module = importlib.import_module(f"beatwire.host.commands.{name}")
+            module = importlib.import_module(f"beatwire.host.commands.{folder}.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser

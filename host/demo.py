@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from sleepecg import get_toy_ecg
 
 from beatwire.device import LABELS, Model, Results
+from beatwire.host.display.plots import INK, LABEL_COLOURS, draw_strip
+from beatwire.host.display.words import LABEL_NAMES
 from beatwire.host.link.processes import has_micropython
 from beatwire.host.parity import Check, verify
-from beatwire.host.plots import INK, LABEL_COLOURS, draw_strip
-from beatwire.host.words import LABEL_NAMES
 from beatwire.recordings import Recording
-from beatwire.recordings.atomic import check_file, whole_file
+from beatwire.recordings.core.atomic import check_file, whole_file
 
 SOURCE = "MIT-BIH Arrhythmia Database, record 208 (Moody and Mark, PhysioNet)"
 CAVEAT = "208 is a training record of the shipped models: this shows parity, not accuracy."

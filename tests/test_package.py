@@ -1,6 +1,5 @@
-"""The package as a whole: which way imports run, how fast help is, and real installs."""
+"""The package as a whole: how fast help is, and real installs."""
 
-import ast
 import shutil
 import site
 import subprocess
@@ -13,34 +12,13 @@ from beatwire.host.cli import COMMANDS
 from beatwire.recordings import simulate, write_recording
 
 ROOT = Path(__file__).resolve().parents[1]
-MAY_IMPORT = {
-    "recordings": {"recordings"},
-    "device": {"device"},
-    "train": {"train", "device", "recordings"},
-    "export": {"export", "train", "device", "recordings"},
-    "host": {"host", "export", "train", "device", "recordings"},
-}
+PARTS = ("recordings", "device", "train", "export", "host")
 
 
 def call(*words, cwd):
     done = subprocess.run(words, cwd=cwd, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout + done.stderr
-
-
-def imported_parts(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            names = ((prefix + alias.name).split(".") for alias in node.names)
-            yield from (name[1] for name in names if name[0] == "beatwire" and len(name) > 1)
-
-
-@pytest.mark.parametrize("part", MAY_IMPORT)
-def test_imports_run_one_way(part):
-    found = {name for path in (ROOT / part).rglob("*.py") for name in imported_parts(path)}
-    assert part in found
-    assert found & set(MAY_IMPORT) <= MAY_IMPORT[part]
 
 
 def test_help_does_not_load_the_scientific_stack(tmp_path):
@@ -90,7 +68,7 @@ def test_an_installed_package_works_outside_the_checkout(source, checkout, tmp_p
         beatwire, package = install(next(checkout.glob("dist/*.whl")), tmp_path)
     else:
         beatwire, package = install(f"git+{checkout.as_uri()}", tmp_path)
-    for part in MAY_IMPORT:
+    for part in PARTS:
         for path in (checkout / part).rglob("*.*"):
             wanted = path.relative_to(checkout)
             assert (package / wanted).exists() or path.name == "_native.c", wanted

@@ -9,7 +9,7 @@ from beatwire.export.golden import read_golden
 from beatwire.host.parity import first_difference, verify_golden
 from beatwire.recordings import Recording, simulate
 from beatwire.train import methods
-from beatwire.train.shape_labels import read_shape_labels
+from beatwire.train.wearer.label_file import read_shape_labels
 
 STORED = Path(__file__).parent / "stored"
 

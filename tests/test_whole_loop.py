@@ -1,14 +1,14 @@
 """Record a wearer, correct a label in a browser, adapt the model, deploy it, prove parity."""
 
-import browser_support
 import numpy as np
-from board_support import blank_board
+import support.browser
+from support.boards import blank_board
 
 from beatwire.device import load_model, run
 from beatwire.recordings import read_recording, simulate, write_recording
-from beatwire.train.shapes import beat_groups
+from beatwire.train.wearer.beat_groups import beat_groups
 
-browser, page = browser_support.browser, browser_support.page
+browser, page = support.browser.browser, support.browser.page
 
 
 def test_from_recording_to_a_verified_personal_model(cli, page, tmp_path):

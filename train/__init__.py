@@ -1,16 +1,16 @@
-"""Beat sets, fitting, quantising and scoring."""
+"""Fits models and scores them. May import: device, recordings."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from beatwire.train.adaptation import personalize, read_wearer
-    from beatwire.train.convert import from_sklearn
-    from beatwire.train.evaluation import AnnotationFiles, evaluate
-    from beatwire.train.features import beat_features
-    from beatwire.train.fit import train
-    from beatwire.train.matching import match_beats
-    from beatwire.train.scoring import score_beats
+    from beatwire.train.beats.classifier import train
+    from beatwire.train.beats.feature_table import beat_features
+    from beatwire.train.beats.sklearn_import import from_sklearn
+    from beatwire.train.scoring.beats import score_beats
+    from beatwire.train.scoring.evaluation import AnnotationFiles, evaluate
+    from beatwire.train.scoring.matching import match_beats
+    from beatwire.train.wearer.personalize import personalize, read_wearer
 
 __all__ = [
     "AnnotationFiles",
@@ -24,15 +24,15 @@ __all__ = [
     "train",
 ]
 _MODULES = {
-    "AnnotationFiles": "evaluation",
-    "beat_features": "features",
-    "evaluate": "evaluation",
-    "from_sklearn": "convert",
-    "match_beats": "matching",
-    "personalize": "adaptation",
-    "read_wearer": "adaptation",
-    "score_beats": "scoring",
-    "train": "fit",
+    "AnnotationFiles": "scoring.evaluation",
+    "beat_features": "beats.feature_table",
+    "evaluate": "scoring.evaluation",
+    "from_sklearn": "beats.sklearn_import",
+    "match_beats": "scoring.matching",
+    "personalize": "wearer.personalize",
+    "read_wearer": "wearer.personalize",
+    "score_beats": "scoring.beats",
+    "train": "beats.classifier",
 }
 
 

@@ -8,12 +8,19 @@ from tqdm import tqdm
 from beatwire.device import Model, save_model
 from beatwire.device.reference.model import Layer
 from beatwire.device.store import SHIPPED_FOLDER
-from beatwire.train.augment import Wave
-from beatwire.train.beat_set import beat_set
-from beatwire.train.examples import Example, Rows, detector
-from beatwire.train.fit import Kind, fit_classifier, quantise, read_noise, read_patients, with_card
-from beatwire.train.gate import fit_gate
-from beatwire.train.network import Progress, quietly
+from beatwire.train.beats.classifier import (
+    Kind,
+    fit_classifier,
+    quantise,
+    read_noise,
+    read_patients,
+    with_card,
+)
+from beatwire.train.beats.detector import fit_gate
+from beatwire.train.beats.training_set import beat_set
+from beatwire.train.examples.annotated import Example, Rows, detector
+from beatwire.train.examples.augment import Wave
+from beatwire.train.learners.mlp import Progress, quietly
 
 # Named one by one, so that a fuller copy of a database gives the same models.
 _SVDB = (*range(800, 813, 2), *range(821, 830, 2), *range(841, 894, 2))

@@ -1,4 +1,5 @@
 /* Runs the stages in order, a block at a time. */
+#include "rhythm.h"
 #include "stages.h"
 
 BW_RARE int bw_init(bw_pipeline *p, const bw_model *model, uint16_t step, const bw_limits *limits,

@@ -2,12 +2,12 @@
 
 from micropython import const
 
+from .beats.features import Features
+from .beats.filter import Filter
+from .beats.qrs import Qrs
+from .beats.templates import Templates
 from .classify import Classifier
-from .features import Features
-from .filter import Filter
-from .qrs import Qrs
-from .rhythm import Rhythm
-from .templates import Templates
+from .rhythm.frames import Rhythm
 
 _TICK_HZ = const(150)
 _BLOCK_TICKS = const(16)

@@ -6,7 +6,7 @@ import time
 
 import micropython
 
-from .link import Link
+from .link.requests import Link
 
 _CTRL_C = 3
 _GOODBYE_MS = 500

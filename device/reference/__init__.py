@@ -1,1 +1,1 @@
-"""The pipeline in NumPy: the specification that the other runtimes must equal."""
+"""The pipeline in NumPy, which the other runtimes must equal. May import: nothing."""

@@ -4,13 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.device.reference import constants as k
-from beatwire.device.reference import filter, rhythm
+from beatwire.device.reference.beats import filter
+from beatwire.device.reference.beats.peaks import Peaks
+from beatwire.device.reference.beats.qrs import Detector
 from beatwire.device.reference.classify import classify
 from beatwire.device.reference.limits import Limits
 from beatwire.device.reference.model import Model
-from beatwire.device.reference.peaks import Peaks
-from beatwire.device.reference.qrs import Detector
 from beatwire.device.reference.results import BEAT, BLOCK, Results, sample_step
+from beatwire.device.reference.rhythm import frames as rhythm
 
 
 def run_reference(

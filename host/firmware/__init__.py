@@ -1,1 +1,1 @@
-"""The C runtime on microcontrollers: cross-compiled images, QEMU, and what they cost."""
+"""Compiles the runtimes, and measures what they cost. May import: nothing."""

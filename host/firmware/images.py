@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from beatwire.export.sources import c_array
+from beatwire.host.firmware.builds import DEVICE_FOLDER, cached, include_flags
 from beatwire.host.firmware.tools import require, run_tool
-from beatwire.host.link.builds import DEVICE_FOLDER, cached
 
 RUNTIME = DEVICE_FOLDER / "c"
 BOARDS = DEVICE_FOLDER / "boards"
@@ -34,7 +34,7 @@ PROCESSORS = {
 def compile_command(cpu: str) -> list[str]:
     """The compiler with the flags that every image for this processor is built with."""
     processor = PROCESSORS[cpu]
-    return [processor.compiler, *processor.flags, OPTIMISATION, *_FLAGS, f"-I{RUNTIME}"]
+    return [processor.compiler, *processor.flags, OPTIMISATION, *_FLAGS, *include_flags()]
 
 
 def build_image(
@@ -63,7 +63,7 @@ def build_image(
 
 def _runtime_objects(command: list[str]) -> Path:
     def build(folder: Path) -> None:
-        run_tool([*command, "-c", *sorted(RUNTIME.glob("*.c"))], folder)
+        run_tool([*command, "-c", *sorted(RUNTIME.rglob("*.c"))], folder)
 
     compiler = Path(shutil.which(command[0]) or "")
-    return cached("objects", command, [compiler, *sorted(RUNTIME.glob("*.[ch]"))], build)
+    return cached("objects", command, [compiler, *sorted(RUNTIME.rglob("*.[ch]"))], build)

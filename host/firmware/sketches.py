@@ -7,8 +7,8 @@ from pathlib import Path
 
 from beatwire.device import Model
 from beatwire.export.arduino import arduino_files
+from beatwire.host.firmware.builds import cached
 from beatwire.host.firmware.tools import require, run_tool
-from beatwire.host.link.builds import cached
 
 _HARDWARE = Path("/usr/share/arduino/hardware")
 _BUILDER = Path("/usr/share/arduino-builder")

@@ -1,6 +1,6 @@
-"""The host's end of the serial link: ports, sessions, streams and emulated devices."""
+"""Talks to devices, real and emulated. May import: firmware."""
 
-from beatwire.device.reference.link import Greeting, Send
+from beatwire.device.reference.link.frames import Greeting, Send
 from beatwire.host.link.errors import DeviceReset, LinkError, PortError, Refused
 from beatwire.host.link.ports import open_port
 from beatwire.host.link.processes import Adc

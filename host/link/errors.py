@@ -1,6 +1,6 @@
 """What can go wrong between the host and a device."""
 
-from beatwire.device.reference.link import refusal_text
+from beatwire.device.reference.link.frames import refusal_text
 
 
 class PortError(OSError):

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.device.reference.results import sample_step
-from beatwire.host.link.builds import DEVICE_FOLDER, build_c_device, build_micropython
+from beatwire.host.firmware.builds import DEVICE_FOLDER, build_c_device, build_micropython
 from beatwire.host.link.errors import LinkError
 
 MICROPYTHON_HEAP = "48k"

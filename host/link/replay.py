@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.device import Limits, Results
-from beatwire.device.reference.link import NUMBER_MASK, Frame, Kind, Send, start_body
+from beatwire.device.reference.link.frames import NUMBER_MASK, Frame, Kind, Send, start_body
 from beatwire.device.reference.results import sample_step
 from beatwire.host.link.errors import DeviceReset, LinkError
 from beatwire.host.link.session import Request, Session

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import serial
 
 from beatwire.device import Limits, Model
-from beatwire.device.reference.link import (
+from beatwire.device.reference.link.frames import (
     ACK_BODY,
     NUMBER_MASK,
     Deframer,

@@ -16,7 +16,14 @@ from beatwire.device.reference.constants import (
     TICK_BITS,
     TICK_HZ,
 )
-from beatwire.device.reference.link import END_BODY, NUMBER_MASK, RECORDS, Frame, Greeting, Kind
+from beatwire.device.reference.link.frames import (
+    END_BODY,
+    NUMBER_MASK,
+    RECORDS,
+    Frame,
+    Greeting,
+    Kind,
+)
 from beatwire.host.link.errors import LinkError
 
 _SAMPLE_MASK = 2**32 - 1

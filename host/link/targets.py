@@ -13,7 +13,7 @@ Launcher = Callable[[bytes, Adc | None], AbstractContextManager[str]]
 def _qemu(target: str) -> Launcher:
     def start(model: bytes, adc: Adc | None) -> AbstractContextManager[str]:
         # Imported here because the firmware's modules build on this package.
-        from beatwire.host.firmware.qemu import qemu_device
+        from beatwire.host.link.qemu import qemu_device
 
         return qemu_device(target, model, adc)
 

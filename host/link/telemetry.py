@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from beatwire.device import Limits, Results
-from beatwire.device.reference.link import Send
+from beatwire.device.reference.link.frames import Send
 from beatwire.host.link.errors import DeviceReset, LinkError
 from beatwire.host.link.replay import Capture
 from beatwire.host.link.session import Session

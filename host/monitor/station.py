@@ -14,10 +14,10 @@ from typing import Self
 
 from beatwire.device import Limits, Model, ModelError, load_model
 from beatwire.device.store import SHIPPED
-from beatwire.host.monitor.channel import Channel
-from beatwire.host.monitor.events import Message
-from beatwire.host.monitor.recorder import Recorder
-from beatwire.host.monitor.source import Source, Watch
+from beatwire.host.monitor.sources.source import Source, Watch
+from beatwire.host.monitor.state.channel import Channel
+from beatwire.host.monitor.state.events import Message
+from beatwire.host.monitor.state.recorder import Recorder
 
 RECONNECT_S = 1.0
 _WATCHDOG_S = 0.1

@@ -1,4 +1,4 @@
-"""Parity: does a target give the reference's answers, bit for bit?"""
+"""Checks a target against the reference, bit for bit. May import: link."""
 
 from beatwire.host.parity.checks import verify, verify_golden, verify_telemetry
 from beatwire.host.parity.compare import STAGES, Difference, first_difference

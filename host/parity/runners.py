@@ -40,7 +40,7 @@ class OnnxRunner:
     """The graph holds the classifier alone, so it is given the reference's features."""
 
     def __init__(self, model: Model) -> None:
-        from beatwire.export.onnx_integer import OnnxClassifier
+        from beatwire.export.onnx.integer_graph import OnnxClassifier
 
         self._classifier = OnnxClassifier(model)
 

@@ -1,8 +1,8 @@
-"""Self-contained HTML pages: the Holter report, and the pages of `evaluate` and `verify`."""
+"""Self-contained HTML pages. May import: display, measurements, parity."""
 
 from beatwire.host.report.evaluation_page import write_evaluation_page
-from beatwire.host.report.holter_page import write_report
+from beatwire.host.report.holter.page import write_report
+from beatwire.host.report.holter.summary import Summary, summarize
 from beatwire.host.report.parity_page import write_parity_page
-from beatwire.host.report.summary import Summary, summarize
 
 __all__ = ["Summary", "summarize", "write_evaluation_page", "write_parity_page", "write_report"]

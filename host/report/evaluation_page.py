@@ -6,13 +6,13 @@ from os import PathLike
 import numpy as np
 
 from beatwire.device import LABELS
-from beatwire.host.report.pages import write_page
-from beatwire.host.report.strips import Beats, Strip, start_around, strip
-from beatwire.host.words import clock
+from beatwire.host.display.words import clock
+from beatwire.host.report.drawing.pages import write_page
+from beatwire.host.report.drawing.strips import Beats, Strip, start_around, strip
 from beatwire.recordings import Annotations, open_recording
-from beatwire.train.evaluation import CLASS_NOTE, Evaluation, RecordEvaluation
-from beatwire.train.matching import MATCH_WINDOW_S
-from beatwire.train.scoring import BeatScore
+from beatwire.train.scoring.beats import BeatScore
+from beatwire.train.scoring.evaluation import CLASS_NOTE, Evaluation, RecordEvaluation
+from beatwire.train.scoring.matching import MATCH_WINDOW_S
 
 WORST_RECORDS = 5
 KINDS_OF_ERROR = 6

@@ -7,11 +7,11 @@ import numpy as np
 
 from beatwire.device import FEATURE_NAMES, LABELS, Results
 from beatwire.device.reference.constants import BLOCK_TICKS, TICK_HZ
+from beatwire.host.display.words import clock
 from beatwire.host.parity import Check, Verdict
-from beatwire.host.report.charts import Axis, Chart, value_axis
-from beatwire.host.report.pages import write_page
-from beatwire.host.report.strips import STRIP_S, Strip, start_around, strip
-from beatwire.host.words import clock
+from beatwire.host.report.drawing.charts import Axis, Chart, value_axis
+from beatwire.host.report.drawing.pages import write_page
+from beatwire.host.report.drawing.strips import STRIP_S, Strip, start_around, strip
 from beatwire.recordings import Recording
 
 MOST_FAILURES_SHOWN = 8

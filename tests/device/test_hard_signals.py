@@ -7,8 +7,8 @@ from scipy import signal
 from beatwire.device import load_model, run
 from beatwire.recordings import Annotations, read_annotations, read_recording, simulate
 from beatwire.recordings.simulate import Noise, Shape
-from beatwire.train.matching import match_beats
-from beatwire.train.scoring import BeatScore, score_beats
+from beatwire.train.scoring.beats import BeatScore, score_beats
+from beatwire.train.scoring.matching import match_beats
 
 MODEL = load_model()
 RATES = [128, 130, 250, 360, 500, 512.4, 1000]

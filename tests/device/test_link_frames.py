@@ -4,11 +4,11 @@ from random import Random
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from link_support import device, each_runtime, ecg, same, shipped
+from support.link import device, each_runtime, ecg, same, shipped
 
 from beatwire.device import Limits, run
-from beatwire.device.reference import link_constants
-from beatwire.device.reference.link import (
+from beatwire.device.reference.link import constants as link_constants
+from beatwire.device.reference.link.frames import (
     ACK_BODY,
     Deframer,
     Frame,
@@ -17,8 +17,8 @@ from beatwire.device.reference.link import (
     Send,
     start_body,
 )
+from beatwire.host.firmware.builds import build_c_device
 from beatwire.host.link import connect, replay
-from beatwire.host.link.builds import build_c_device
 
 frames = st.builds(
     Frame, st.integers(0, 255), st.integers(0, 255), st.integers(0, 65535), st.binary(max_size=600)

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.firmware import runtime_sources
 
-import beatwire.device
 from beatwire.device import EVENT_KINDS, LABELS, NO_SIGNAL, Limits, Pipeline, load_model, run
 from beatwire.device.reference.limits import RANGES
+from beatwire.host.firmware.builds import include_flags
 from beatwire.host.parity import verify
 from beatwire.recordings import find_recordings, read_recording
 from beatwire.recordings.simulate import Noise, Scene, Shape, simulate
@@ -218,12 +219,11 @@ def test_gain_offset_and_polarity_do_not_matter(model, gain, offset):
 
 
 def test_counters_wrap_without_an_event(model, tmp_path, need_tool):
-    runtime = Path(beatwire.device.__file__).parent / "c"
-    sources = [path for path in runtime.glob("*.c") if not path.name.startswith("link")]
     program = tmp_path / "late_start"
     harness = Path(__file__).with_name("late_start.c")
     subprocess.run(
-        [need_tool("cc", "gcc"), f"-I{runtime}", "-o", program, harness, *sources], check=True
+        [need_tool("cc", "gcc"), *include_flags(), "-o", program, harness, *runtime_sources()],
+        check=True,
     )
     samples = signal(*EVERY_KIND, seconds=440)
     (tmp_path / "model").write_bytes(model.to_bytes())

@@ -1,4 +1,4 @@
-"""Each method's published results beside ours: under its own protocol, and on unseen patients."""
+"""Published results beside ours. May import: classifiers, measures, supervised, unsupervised."""
 
 from beatwire.train.methods.papers import clusters, ensemble, ischemia, vectors, wavelet
 from beatwire.train.methods.papers.tables import Reproduction, Table

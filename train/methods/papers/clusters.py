@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from beatwire.train.methods.measures.signals import Floats
 from beatwire.train.methods.papers import common
 from beatwire.train.methods.papers.tables import Cell, Table
-from beatwire.train.methods.shapes import group_shapes
-from beatwire.train.methods.signals import Floats
-from beatwire.train.methods.strips import (
+from beatwire.train.methods.supervised.trained import draw
+from beatwire.train.methods.unsupervised.shapes import group_shapes
+from beatwire.train.methods.unsupervised.strips import (
     STRIP_S,
     Strip,
     cut_strips,
     split_strip,
     strip_oddness,
 )
-from beatwire.train.methods.trained import draw
 
 SOURCE = "Ředina, Brno University of Technology"
 SEEDS = 5
@@ -102,7 +102,7 @@ def run(seeds: int, quick: bool) -> list[Table]:
 
 
 def choose_limit(oddness: Floats, abnormal: Flags) -> float:
-    """The limit that stays furthest inside both aims: 15% missed, and 6% false."""
+    """The limit that stays furthest inside both 15% missed and 6% false."""
     odd = oddness > LIMITS[:, None]
     missed, false = 1 - odd[:, abnormal].mean(axis=1), odd[:, ~abnormal].mean(axis=1)
     return float(LIMITS[np.maximum(missed / MOST_MISSED, false / MOST_FALSE).argmin()])

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 from tqdm import tqdm
 
 from beatwire.recordings import find_recordings
-from beatwire.train.methods.signals import Floats
-from beatwire.train.methods.trained import examples
-from beatwire.train.methods.truth import LabelledRecording, Labels, read_labelled
+from beatwire.train.methods.measures.signals import Floats
+from beatwire.train.methods.measures.truth import LabelledRecording, Labels, read_labelled
+from beatwire.train.methods.supervised.trained import examples
 
 
 def patient_split(quick: bool) -> tuple[list[str], list[str]]:

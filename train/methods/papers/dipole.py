@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from beatwire.recordings import Annotations, Recording
-from beatwire.train.methods.truth import LabelledRecording
+from beatwire.train.methods.measures.truth import LabelledRecording
 
 FS = 250
 COUNTS_PER_MV = 1000.0

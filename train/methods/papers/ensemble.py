@@ -3,13 +3,13 @@
 import numpy as np
 from sklearn.metrics import confusion_matrix
 
-from beatwire.train.methods.ensemble import RULES, Ensemble
+from beatwire.train.methods.classifiers.ensemble import RULES, Ensemble
+from beatwire.train.methods.measures.signals import Floats, Indices
+from beatwire.train.methods.measures.truth import BEAT_TYPES, Labels
 from beatwire.train.methods.papers import common
 from beatwire.train.methods.papers.tables import Table
-from beatwire.train.methods.recipes import ensemble_members
-from beatwire.train.methods.signals import Floats, Indices
-from beatwire.train.methods.trained import draw
-from beatwire.train.methods.truth import BEAT_TYPES, Labels
+from beatwire.train.methods.supervised.recipes import ensemble_members
+from beatwire.train.methods.supervised.trained import draw
 
 SOURCE = 'the lecture notes "Podstawy bioinżynierii - EKG"'
 SEEDS = 10

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from sklearn.model_selection import GroupKFold, cross_val_predict
 
-from beatwire.train.methods.ensemble import Standardised
-from beatwire.train.methods.networks import SigmoidNetwork
+from beatwire.train.methods.classifiers.ensemble import Standardised
+from beatwire.train.methods.classifiers.networks import SigmoidNetwork
+from beatwire.train.methods.measures.signals import Floats
+from beatwire.train.methods.measures.truth import CONTROL, ISCHEMIC, Labels
 from beatwire.train.methods.papers import common
 from beatwire.train.methods.papers.tables import Cell, Table
-from beatwire.train.methods.recipes import COHERENCES
-from beatwire.train.methods.signals import Floats
-from beatwire.train.methods.trained import draw, examples
-from beatwire.train.methods.truth import CONTROL, ISCHEMIC, Labels
+from beatwire.train.methods.supervised.recipes import COHERENCES
+from beatwire.train.methods.supervised.trained import draw, examples
 
 SOURCE = "a study of cross-spectral coherence on isolated rabbit hearts"
 SEEDS = 5

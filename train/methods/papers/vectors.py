@@ -9,21 +9,21 @@ from sklearn.model_selection import KFold, cross_val_predict
 from beatwire.device import load_model
 from beatwire.device import run as run_device
 from beatwire.recordings import Annotations, Recording
-from beatwire.train.methods.ensemble import Standardised
-from beatwire.train.methods.networks import DropoutNetwork
-from beatwire.train.methods.opinion import second_opinion
-from beatwire.train.methods.papers import common
-from beatwire.train.methods.papers.dipole import simulate_three_leads
-from beatwire.train.methods.papers.tables import Cell, Table
-from beatwire.train.methods.recipes import PUBLISHED_VECTOR_COLUMNS, VECTOR_COLUMNS
-from beatwire.train.methods.trained import TrainedMethod, examples, train_method
-from beatwire.train.methods.truth import (
+from beatwire.train.methods.classifiers.ensemble import Standardised
+from beatwire.train.methods.classifiers.networks import DropoutNetwork
+from beatwire.train.methods.measures.truth import (
     BACKGROUND,
     OTHER,
     LabelledRecording,
     background_or_other,
     choose_leads,
 )
+from beatwire.train.methods.papers import common
+from beatwire.train.methods.papers.dipole import simulate_three_leads
+from beatwire.train.methods.papers.tables import Cell, Table
+from beatwire.train.methods.supervised.opinion import second_opinion
+from beatwire.train.methods.supervised.recipes import PUBLISHED_VECTOR_COLUMNS, VECTOR_COLUMNS
+from beatwire.train.methods.supervised.trained import TrainedMethod, examples, train_method
 
 SOURCE = "Lagirvandze, Kalinichenko and Morgunova, 2019"
 SEEDS = 3

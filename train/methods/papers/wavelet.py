@@ -4,14 +4,14 @@ from itertools import product
 
 import numpy as np
 
-from beatwire.train.methods.classifier import leave_one_out
-from beatwire.train.methods.features import COEFFICIENT_COUNTS, WAVELETS, DwtFeatures
+from beatwire.train.methods.classifiers.base import leave_one_out
+from beatwire.train.methods.measures.features import COEFFICIENT_COUNTS, WAVELETS, DwtFeatures
+from beatwire.train.methods.measures.signals import Floats, pieces
+from beatwire.train.methods.measures.truth import Labels
 from beatwire.train.methods.papers import common
 from beatwire.train.methods.papers.tables import Cell, Table
-from beatwire.train.methods.recipes import MITDB_HZ, WAVELET_CLASSIFIERS, wavelet_windows
-from beatwire.train.methods.signals import Floats, pieces
-from beatwire.train.methods.trained import draw
-from beatwire.train.methods.truth import Labels
+from beatwire.train.methods.supervised.recipes import MITDB_HZ, WAVELET_CLASSIFIERS, wavelet_windows
+from beatwire.train.methods.supervised.trained import draw
 
 SOURCE = "Momot, Momot and Owczarek, 2003"
 SEEDS = 25

@@ -1,0 +1,39 @@
+/* What the model's loader and its kernels both know of the layout. */
+#ifndef BW_MODEL_H
+#define BW_MODEL_H
+
+#include "beatwire.h"
+
+/* A layer starts with four bytes: inputs, outputs, shift, activation. */
+#define BW_LAYER_HEADER 4
+enum { BW_LINEAR, BW_RELU, BW_BYTE };
+
+/* Little-endian, at any alignment. */
+static inline uint32_t bw_word(const uint8_t *at) {
+    return BW_READ(at[0]) | (uint32_t)BW_READ(at[1]) << 8 | (uint32_t)BW_READ(at[2]) << 16 |
+           (uint32_t)BW_READ(at[3]) << 24;
+}
+
+typedef struct {
+    const uint8_t *biases;
+    const int8_t *weights;
+    unsigned inputs, outputs, shift;
+    int32_t low, high; /* of its activation */
+} bw_layer_view;
+
+static inline bw_layer_view bw_view_layer(const uint8_t *layer) {
+    bw_layer_view view;
+    view.inputs = BW_READ(layer[0]);
+    view.outputs = BW_READ(layer[1]);
+    view.shift = BW_READ(layer[2]);
+    view.high = BW_READ(layer[3]) == BW_BYTE ? 127 : 32767;
+    view.low = BW_READ(layer[3]) == BW_RELU ? 0 : -view.high;
+    view.biases = layer + BW_LAYER_HEADER;
+    view.weights = (const int8_t *)(view.biases + 4 * view.outputs);
+    return view;
+}
+
+/* The gate's score; a peak is a beat when it is above 0. */
+int32_t bw_gate(const bw_model *model, const int8_t *cues);
+
+#endif

@@ -1,0 +1,102 @@
+/* What the rhythm judges see, and the judges. A frame fills the filter's rings in order. */
+#include "rhythm_cues.h"
+
+#include "fixed.h"
+
+#define CUE(name) BW_RHYTHM_CUE_##name
+
+static void follow(int16_t *cue, int32_t value, int pace) {
+    *cue = (int16_t)bw_follow(*cue, value, pace);
+}
+
+/* How far the signal moves in `ticks`, summed over the frame. */
+static int32_t rise(const int16_t *s, int ticks) {
+    const int16_t *end = s + 4 * BW_FRAME_SLOPES;
+    int32_t sum = 0;
+    do sum += bw_abs((int32_t)s[ticks] - s[0]);
+    while ((s += 4) != end);
+    return sum;
+}
+
+/* Counts the turns, flutter waves and still slopes of a frame whose slopes sum to `size`. */
+static BW_APART void count_slopes(const int16_t *s, int32_t size, int32_t *sums) {
+    const int16_t *end = s + 4 * BW_FRAME_SLOPES;
+    int32_t direction = 0;
+    unsigned turns = 0, waves = 0, still = 0, phases = 0;
+    do {
+        int32_t slope = (int32_t)s[4] - s[0];
+        unsigned opposed;
+        if (bw_abs(slope) <= size >> 8) {
+            still++;
+        } else if (bw_abs(slope) > size >> 6 && (!turns || (slope ^ direction) < 0)) {
+            direction = slope;
+            turns++;
+        }
+        /* At 280 a minute, the direction is the opposite of that 4 slopes before, twice running. */
+        phases = phases << 1 | (turns & 1);
+        opposed = phases ^ phases >> 4;
+        waves += opposed & opposed >> 4 & 1;
+    } while ((s += 4) != end);
+    sums[CUE(TURNS)] = (int32_t)turns;
+    sums[CUE(FLUTTER_WAVES)] = (int32_t)waves;
+    sums[CUE(STILLNESS)] = (int32_t)still;
+}
+
+/* A sine wave cancels itself half a period later; what leaks through is not one. */
+static int32_t leak(const int16_t *s, int32_t turns) {
+    int32_t half_wave =
+        turns < 5 ? BW_LONGEST_HALF_WAVE : (BW_FRAME_SLOPES + 1 + (turns >> 1)) / turns;
+    const int16_t *end = s + 4 * BW_FRAME_SLOPES, *later = s + 4 * half_wave;
+    int32_t sum = 0;
+    do {
+        sum += bw_abs((int32_t)s[4] - s[0] + later[4] - later[0]);
+        later += 4;
+    } while ((s += 4) != end);
+    return sum;
+}
+
+void bw_cues_frame(bw_rhythm *r, const bw_filter *filter, int32_t top, int pace) {
+    const int16_t *signal = filter->signal;
+    int32_t sums[BW_WAVE_CUE_COUNT], size = rise(signal, 4) + 8, calm = 0;
+    int i;
+    sums[CUE(SHORT_SLOPE)] = rise(signal, 2);
+    sums[CUE(LONG_SLOPE)] = rise(signal, 8);
+    sums[CUE(WANDER)] = rise(signal, 4 * BW_LONGEST_HALF_WAVE);
+    count_slopes(signal, size, sums);
+    sums[CUE(LEAK)] = leak(signal, sums[CUE(TURNS)]);
+    for (i = 0; i < BW_ENVELOPE_RING; i += 4) calm += filter->envelope[i] <= top >> 2;
+    sums[CUE(ENVELOPE_CALM)] = calm;
+    top = bw_log2(top);
+    sums[CUE(TOP_CHANGE)] = pace * bw_min(bw_abs(top - r->log_top) >> 4, BW_LARGEST_TOP_CHANGE);
+    r->log_top = (int16_t)top;
+    size = bw_log2(size);
+    for (i = 0; i < BW_WAVE_CUE_COUNT; i++) {
+        follow(r->cues + i, 4 * (i < BW_RATIO_CUE_COUNT ? bw_log2(sums[i]) - size : 16 * sums[i]),
+               pace);
+    }
+    if (r->idle) follow(r->cues + CUE(OWN_MISMATCH), BW_IDLE_MISMATCH, BW_MISMATCH_PACE);
+}
+
+void bw_cues_beat(bw_rhythm *r, const bw_beat *beat) {
+    static const uint8_t features[BW_BEAT_FEATURE_COUNT] BW_ROM = BW_BEAT_FEATURES;
+    unsigned ventricular = beat->label == BW_LABEL_V, i = 0;
+    int pace = BW_MISMATCH_PACE;
+    /* Only the first cue follows a beat that is V or comes after one. */
+    do {
+        int32_t value = beat->features[BW_READ(features[i])];
+        if (i == BW_BEAT_FEATURE_COUNT - 1) value = 8 * bw_min(bw_abs(value), BW_LARGEST_RR_CHANGE);
+        follow(r->cues + BW_WAVE_CUE_COUNT + i, 16 * value, pace);
+        /* The first beats count for more, so that a short recording is judged too. */
+        pace = (int)bw_min((beat->features[BW_FEATURE_BEATS_SEEN] + 1) >> 1, BW_ATRIAL_PACE);
+    } while (++i < BW_BEAT_FEATURE_COUNT && !(ventricular | r->after_ventricular));
+    r->after_ventricular = (uint8_t)ventricular;
+}
+
+int32_t bw_cues_score(const bw_rhythm *r, unsigned judge) {
+    static const int8_t judges[] BW_ROM = BW_JUDGES;
+    const int8_t *weight = judges + judge;
+    int32_t total = BW_READ(weight[0]) * ((int32_t)4 << BW_WEIGHT_BITS);
+    int i;
+    for (i = 0; i < BW_RHYTHM_CUE_COUNT; i++) total += (int32_t)BW_READ(weight[i + 1]) * r->cues[i];
+    return bw_clip(total >> BW_WEIGHT_BITS, -BW_TOP_SCORE, BW_TOP_SCORE);
+}

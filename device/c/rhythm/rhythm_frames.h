@@ -1,0 +1,11 @@
+/* The verdict on each frame. */
+#ifndef BW_RHYTHM_FRAMES_H
+#define BW_RHYTHM_FRAMES_H
+
+#include "beatwire.h"
+
+void bw_frames_start(bw_rhythm *r);
+/* `at` is the block's first tick within its frame. */
+void bw_frames_block(bw_rhythm *r, const bw_filter *filter, unsigned at);
+
+#endif

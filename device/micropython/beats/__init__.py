@@ -1,0 +1,1 @@
+"""From samples to beats and their features. May import: fixed."""

@@ -1,0 +1,169 @@
+"""QRS detection: every envelope peak that could be a beat is described by cues, and gated.
+
+The gate is a small network in the model file. It takes the place of a detector's thresholds,
+T-wave rule and search-back, and sees 0.64 s ahead of the peak.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beatwire.device.reference import constants as k
+from beatwire.device.reference.beats.features import Context, Described
+from beatwire.device.reference.beats.peaks import Peak, Peaks
+from beatwire.device.reference.beats.shape import cut_window, measure, r_peak
+from beatwire.device.reference.beats.templates import Fits
+from beatwire.device.reference.classify import forward
+from beatwire.device.reference.fixed import byte, follow, log2
+from beatwire.device.reference.model import Layer
+
+_BLOCK = 4 * k.BLOCK_TICKS
+
+
+class Found(NamedTuple):
+    """A beat, with the block in which it was reported."""
+
+    position: int
+    features: list[int]
+    block: int
+
+
+def _mismatch(fits: Fits) -> int:
+    return log2(1032 - fits.each[fits.best].correlation) - 7 * k.OCTAVE
+
+
+class Detector:
+    """One stream. Times count quarter ticks of the filtered signal; levels are logarithms."""
+
+    def __init__(self, gate: Sequence[Layer], peaks: Peaks) -> None:
+        self._gate = gate
+        self._peaks = peaks
+        self._context = Context()
+        self._found: list[Found] = []
+        self._waiting: tuple[int, Described] | None = None
+        self._block = self._beats_seen = 0
+        self._last_beat = -k.LONGEST_AGE
+        self._interrupted = True
+        self._level = self._last_height = self._rejected = self._span_level = 0
+        self._expected_rr = self._last_rr = k.LOG_SECOND
+        self._height_scatter = self._rr_scatter = self._typical_mismatch = 0
+
+    def run(self, gaps: NDArray[np.bool_], end: int) -> list[Found]:
+        """`gaps` has a flag for each block, those that pad the stream after `end` too."""
+        due: dict[int, list[int]] = defaultdict(list)
+        for place in self._peaks.places():
+            due[2 * (place + k.LOOK_SPAN) // k.BLOCK_TICKS].append(place)
+        blocks_back = k.GAP_BLOCKS >> np.arange(k.GAP_BLOCKS.bit_length()) & 1
+        hidden = np.convolve(gaps, blocks_back)[: len(gaps)]
+
+        for block, is_hidden in enumerate(hidden.tolist()):
+            self._block = block
+            now = _BLOCK * (block + 1)
+            self._last_beat = max(self._last_beat, now - k.LONGEST_AGE)
+            if is_hidden:
+                self._interrupted = True
+            else:
+                for place in due.get(block, ()):
+                    if not self._examine(place, end):
+                        self._rejected = follow(self._rejected, self._peaks.height(place), 3)
+            if self._interrupted or now - self._last_beat >= k.LONGEST_WAIT:
+                self._release(0 if self._interrupted or now > end else k.LONGEST_NEXT_RR)
+        self._release(0)
+        return self._found
+
+    def _examine(self, place: int, end: int) -> bool:
+        """Ask the gate about a peak, unless it is plainly no beat; returns whether it is one."""
+        overdue = 4 * (2 * place - k.ENVELOPE_DELAY) - self._last_beat - k.OVERDUE
+        lowest = min(self._level, self._last_height) - k.IGNORED_BELOW - max(overdue, 0)
+        if self._peaks.height(place) < lowest:
+            return False
+        tick = self._peaks.centre(place)
+        if 4 * tick - self._last_beat < k.REFRACTORY:
+            return False
+        peak = self._peaks.describe(place, tick)
+        silent = 4 * tick - self._last_beat > k.LONGEST_RR
+        if silent and peak.cues["height_over_floor"] < k.FIRST_CONTRAST:
+            return False
+        if not self._beats_seen:
+            self._level = self._last_height = max(log2(peak.highest), peak.height)
+            self._rejected = self._level - 2 * k.OCTAVE
+        fits = self._context.templates.fit(peak)
+        cues = peak.cues | self._history_cues(peak, fits)
+        score = int(forward(self._gate, [cues[name] for name in k.CUE_NAMES])[0])
+        if score > 0:
+            evidence = {
+                "own_mismatch": cues["best_mismatch"],
+                "contrast": cues["height_over_floor"],
+                "gate_score": byte(score, 5),
+            }
+            self._accept(peak, fits, evidence, end)
+        return score > 0
+
+    def _history_cues(self, peak: Peak, fits: Fits) -> dict[str, int]:
+        templates = self._context.templates
+        best, usual = templates.all[fits.best], templates.all[templates.usual]
+        since = 4 * peak.tick - self._last_beat
+        return {
+            "height_over_level": byte(peak.height - self._level, 3),
+            "height_over_last": byte(peak.height - self._last_height, 3),
+            "height_over_rejected": byte(peak.height - self._rejected, 3),
+            "height_over_best": byte(peak.height - best.traits["height"], 3) if best.share else 0,
+            "span_over_level": byte(peak.span - self._span_level, 3) if self._beats_seen else 0,
+            "since": byte(log2(since) - k.LOG_SECOND, 3),
+            "since_over_expected": byte(log2(since) - self._expected_rr, 2),
+            "since_over_last_rr": byte(log2(since) - self._last_rr, 2),
+            "skip_over_expected": byte(log2(since + 8 * peak.ahead) - self._expected_rr, 2),
+            "expected_rr": byte(self._expected_rr - k.LOG_SECOND, 3),
+            "rr_scatter": byte(self._rr_scatter, 1),
+            "height_scatter": byte(self._height_scatter, 1),
+            "beats_seen": 4 * min(self._beats_seen, 8),
+            "best_mismatch": byte(_mismatch(fits), 4),
+            "best_share": byte(log2(best.share) - log2(usual.share), 4),
+            "usual_correlation": byte(fits.each[templates.usual].correlation, 3),
+            "typical_mismatch": byte(self._typical_mismatch, 4),
+        }
+
+    def _accept(self, peak: Peak, fits: Fits, evidence: dict[str, int], end: int) -> None:
+        fit = fits.each[fits.best]
+        if fit.correlation < k.SAME_SHAPE:
+            fit = fits.each[self._context.templates.usual]
+        centre = 4 * peak.tick + (fit.lag if fit.correlation >= k.ALIKE_SHAPE else 0)
+        interval = 0 if self._interrupted else min(centre - self._last_beat, k.LONGEST_RR)
+        self._follow_levels(peak, fits, centre - self._last_beat, interval)
+
+        window = cut_window(self._peaks.signal, centre, peak.norm)
+        beat = self._context.describe(measure(window, peak), fits, interval, self._beats_seen)
+        beat.features |= evidence
+        if self._waiting:
+            self._waiting[1].followed_by(beat)
+        self._release(interval)
+        # A tick's value stands for its middle, two quarters in.
+        position = centre + r_peak(window) - 4 * k.LOWPASS_DELAY + 2
+        # A QRS cut by either end of the stream can have its peak outside it.
+        self._waiting = (position, beat) if 0 <= position < end else None
+        self._last_beat, self._interrupted = centre, False
+        self._beats_seen = min(self._beats_seen + 1, k.MOST_BEATS_SEEN)
+
+    def _follow_levels(self, peak: Peak, fits: Fits, since: int, interval: int) -> None:
+        # Quickly at the start, and after a silence that a change of size may have caused.
+        starting = self._beats_seen < k.FIRST_BEATS
+        pace = 0 if not self._beats_seen else 1 if starting or since > k.LONGEST_RR else 3
+        deviation = min(abs(peak.height - self._level), 2 * k.OCTAVE)
+        self._height_scatter = follow(self._height_scatter, deviation, 3)
+        self._level = follow(self._level, peak.height, pace)
+        self._span_level = follow(self._span_level, peak.span, pace)
+        self._typical_mismatch = follow(self._typical_mismatch, _mismatch(fits), pace)
+        self._last_height = peak.height
+        if interval:
+            self._last_rr = log2(interval)
+            self._rr_scatter = follow(self._rr_scatter, abs(self._last_rr - self._expected_rr), 3)
+            self._expected_rr = follow(self._expected_rr, self._last_rr, 1 if starting else 3)
+
+    def _release(self, next_interval: int) -> None:
+        if self._waiting:
+            position, beat = self._waiting
+            self._found.append(Found(position, beat.row(next_interval), self._block))
+            self._waiting = None

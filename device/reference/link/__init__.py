@@ -1,0 +1,1 @@
+"""The wire protocol. May import: constants, limits, results."""

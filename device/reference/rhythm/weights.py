@@ -1,0 +1,75 @@
+"""Written by `python -m beatwire.train.rhythm`. Do not edit."""
+
+from beatwire.device.reference.rhythm.judges import Judge
+
+JUDGES = {
+    "vf": Judge(
+        weights={
+            "short_slope": -32,
+            "long_slope": 59,
+            "wander": -4,
+            "leak": -23,
+            "turns": -1,
+            "flutter_waves": 18,
+            "stillness": -6,
+            "envelope_calm": -15,
+            "top_change": 9,
+            "own_mismatch": 18,
+        },
+        bias=-30,
+        to_start=20,
+        to_end=120,
+    ),
+    "unreadable": Judge(
+        weights={
+            "short_slope": -8,
+            "long_slope": -29,
+            "wander": 19,
+            "leak": 18,
+            "turns": 46,
+            "flutter_waves": -9,
+            "stillness": -3,
+            "envelope_calm": -5,
+            "top_change": 11,
+            "own_mismatch": 25,
+        },
+        bias=-23,
+        to_start=48,
+        to_end=48,
+    ),
+    "af": Judge(
+        weights={
+            "own_mismatch": 2,
+            "rr": -29,
+            "rr_surprise": 15,
+            "p_correlation": -16,
+            "late_p_distance_over_typical": -10,
+            "distance_to_next": -11,
+            "beats_seen": -39,
+            "next_rr_over_rr": 19,
+            "flutter_waves": 10,
+        },
+        bias=-17,
+        to_start=128,
+        to_end=96,
+    ),
+    "flutter": Judge(
+        weights={
+            "short_slope": -14,
+            "long_slope": -27,
+            "wander": -3,
+            "leak": 16,
+            "turns": -29,
+            "flutter_waves": 25,
+            "stillness": -60,
+            "envelope_calm": 23,
+            "top_change": -6,
+            "own_mismatch": -15,
+            "rr": -19,
+            "next_rr_over_rr": -7,
+        },
+        bias=-14,
+        to_start=240,
+        to_end=128,
+    ),
+}

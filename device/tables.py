@@ -1,0 +1,119 @@
+"""Writes the shared constants for the C and MicroPython runtimes: `make tables`."""
+
+import re
+import textwrap
+from dataclasses import asdict
+from pathlib import Path
+
+from beatwire.device.reference import constants
+from beatwire.device.reference.constants import EVENT_KINDS, FEATURE_NAMES
+from beatwire.device.reference.limits import RANGES, Limits
+from beatwire.device.reference.link import constants as link
+from beatwire.device.reference.rhythm import constants as rhythm
+from beatwire.device.reference.rhythm.constants import (
+    BEAT_FEATURES,
+    JUDGED_KINDS,
+    RHYTHM_CUES,
+    RULE_THRESHOLDS,
+)
+from beatwire.device.reference.rhythm.weights import JUDGES
+
+_DEVICE = Path(__file__).parent
+_NOTICE = "Written by `make tables` from device/reference. Do not edit."
+
+
+def _rhythm_indices() -> dict[str, int]:
+    """Each cue's and each limit's index, and where each judge starts in JUDGES."""
+    table = {f"RHYTHM_CUE_{name.upper()}": index for index, name in enumerate(RHYTHM_CUES)}
+    table["RHYTHM_CUE_COUNT"] = len(RHYTHM_CUES)
+    table |= {f"LIMIT_{name.upper()}": index for index, name in enumerate(RANGES)}
+    table["LIMIT_COUNT"] = len(RANGES)
+    offset = 0
+    for kind in JUDGED_KINDS:
+        table[f"JUDGE_{kind.upper()}"] = offset
+        offset += len(JUDGES[kind].packed())
+    return table
+
+
+def arrays() -> dict[str, list[int]]:
+    """In THRESHOLDS, each kind has one to start and one to end; 0 stands for a user's limit."""
+    thresholds = RULE_THRESHOLDS | {kind: (n.to_start, n.to_end) for kind, n in JUDGES.items()}
+    bounds = [value for name in RANGES for value in (*RANGES[name], getattr(Limits(), name))]
+    return {
+        "LIMIT_BOUNDS": bounds,
+        "LIMIT_BYTES": [byte for value in bounds for byte in value.to_bytes(2, "little")],
+        "BEAT_FEATURES": [FEATURE_NAMES.index(name) for name in BEAT_FEATURES],
+        "THRESHOLDS": list(bytes(v for kind in EVENT_KINDS for v in thresholds.get(kind, (0, 0)))),
+        "JUDGES": [value for kind in JUDGED_KINDS for value in JUDGES[kind].packed()],
+    }
+
+
+def values() -> dict[str, int]:
+    """Every whole number in the reference's constants modules, and the index of every name."""
+    table: dict[str, int] = {}
+    for module in (constants, link, rhythm):
+        table |= {n: v for n, v in vars(module).items() if re.match("[A-Z]", n) and type(v) is int}
+    for prefix, members in (
+        ("LABEL", constants.LABELS),
+        ("EVENT", EVENT_KINDS),
+        ("CUE", constants.CUE_NAMES),
+        ("FEATURE", FEATURE_NAMES),
+    ):
+        table |= {f"{prefix}_{name.upper()}": index for index, name in enumerate(members)}
+        table[f"{prefix}_COUNT"] = len(members)
+    for name, default in asdict(Limits()).items():
+        for prefix, value in zip(("DEFAULT", "MIN", "MAX"), (default, *RANGES[name]), strict=True):
+            table[f"{prefix}_{name.upper()}"] = value
+    table["MODEL_MAGIC"] = int.from_bytes(constants.MODEL_MAGIC, "little")
+    return table | _rhythm_indices()
+
+
+def c_header() -> str:
+    lines = [
+        f"#define BW_{name} {value if value >= 0 else f'({value})'}"
+        for name, value in values().items()
+    ]
+    for name, array in arrays().items():
+        rows = textwrap.wrap(", ".join(map(str, array)), 92)
+        lines.append(" \\\n    ".join([f"#define BW_{name} {{", *rows]) + "}")
+    guard = "#ifndef BW_TABLES_H\n#define BW_TABLES_H"
+    return "\n".join([f"/* {_NOTICE} */", guard, "", *lines, "", "#endif", ""])
+
+
+def _bytes_assignment(name: str, array: list[int]) -> str:
+    escapes = "".join(f"\\x{value & 255:02x}" for value in array)
+    line = f'_{name} = b"{escapes}"'
+    if len(line) <= 100:
+        return line
+    rows = "".join(f'    b"{escapes[at : at + 92]}"\n' for at in range(0, len(escapes), 92))
+    return f"_{name} = (\n{rows})"
+
+
+def micropython_source(source: str) -> str:
+    """A module with today's values in its `_NAME = const(n)` and `_NAME = b"..."` lines.
+
+    MicroPython inlines a constant only within its module, and a module of them would fill the heap.
+    """
+    numbers, lists = values(), arrays()
+
+    def number(line: re.Match[str]) -> str:
+        return f"_{line[1]} = const({numbers[line[1]]})" if line[1] in numbers else line[0]
+
+    def array(line: re.Match[str]) -> str:
+        return _bytes_assignment(line[1], lists[line[1]]) if line[1] in lists else line[0]
+
+    source = re.sub(r"^_(\w+) = const\(-?\d+\)", number, source, flags=re.M)
+    return re.sub(r'^_(\w+) = (?:b".*"|\(\n(?:    b".*"\n)+\))', array, source, flags=re.M)
+
+
+def generated_files() -> dict[Path, str]:
+    """What each generated file should hold."""
+    modules = sorted((_DEVICE / "micropython").rglob("*.py"))
+    files = {path: micropython_source(path.read_text()) for path in modules}
+    return files | {_DEVICE / "c" / "tables.h": c_header()}
+
+
+if __name__ == "__main__":
+    for path, text in generated_files().items():
+        if not path.exists() or path.read_text() != text:
+            path.write_text(text)

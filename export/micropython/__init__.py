@@ -1,0 +1,1 @@
+"""Packs and compiles the MicroPython runtime. May import: nothing."""

@@ -1,0 +1,1 @@
+"""The commands that run a device. May import: common, limits."""

@@ -1,0 +1,133 @@
+"""`beatwire verify`."""
+
+import argparse
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from beatwire.host.commands.common import (
+    CHECK_FAILED,
+    DONE,
+    add_json_flag,
+    add_link_flags,
+    add_reading_flags,
+    positive_number,
+    whole_number,
+)
+from beatwire.host.commands.limits import add_limit_flags, limits_from
+
+if TYPE_CHECKING:
+    from beatwire.host.parity import Verdict
+    from beatwire.recordings import Recording
+
+_TELEMETRY_S = 30
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recordings",
+        nargs="*",
+        metavar="RECORDING",
+        help="files, folders or databases such as mitdb; with none, simulated vectors are used",
+    )
+    parser.add_argument(
+        "--target",
+        action="append",
+        required=True,
+        metavar="T",
+        help="c, onnx, micropython, qemu-m0, qemu-m4, qemu-rv32, qemu-avr, a serial port or a "
+        "pyserial URL; may be repeated",
+    )
+    parser.add_argument(
+        "--model",
+        action="append",
+        help="a model file, or a shipped model: mlp (default) or knn; may be repeated",
+    )
+    parser.add_argument(
+        "--seconds", type=positive_number, metavar="N", help="use only the first N seconds of each"
+    )
+    parser.add_argument(
+        "--seed", type=whole_number, help="send the samples in chunks of random size"
+    )
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument(
+        "--golden", metavar="FILE", help="compare with vectors saved by export, and their model"
+    )
+    mode.add_argument(
+        "--telemetry",
+        action="store_true",
+        help=f"let the device sample for --seconds (default {_TELEMETRY_S}), and check it on the "
+        "samples that it sent; recordings feed the ADC of an emulated one",
+    )
+    add_link_flags(parser)
+    parser.add_argument("--junit", type=Path, metavar="FILE", help="also write JUnit XML")
+    parser.add_argument(
+        "--html",
+        type=Path,
+        metavar="FILE",
+        help="also write a page that shows both sides around each first difference",
+    )
+    add_json_flag(parser)
+    add_reading_flags(parser)
+    add_limit_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from beatwire.recordings.core.atomic import check_file, whole_file
+
+    if args.junit:
+        check_file(args.junit, "an XML file", b"<")
+    if args.html:
+        from beatwire.host.report import write_parity_page
+        from beatwire.host.report.drawing import pages
+
+        pages.check_destination(args.html)
+    verdict = _verify(args)
+    print(json.dumps(verdict.to_json(), indent=2) if args.json else verdict)
+    if args.junit:
+        with whole_file(args.junit) as partial:
+            partial.write_text(verdict.to_junit(), encoding="utf-8")
+    if args.html:
+        write_parity_page(verdict, args.html)
+    return DONE if verdict.passed else CHECK_FAILED
+
+
+def _verify(args: argparse.Namespace) -> "Verdict":
+    from beatwire.device import Limits, load_model
+    from beatwire.export.golden import golden_inputs, read_golden
+    from beatwire.host import parity
+
+    link: dict[str, Any] = {"baud": args.baud, "timeout_s": args.timeout}
+    if not args.json:
+        link["on_check"] = lambda check: print(check, flush=True)
+    models = {name: load_model(name) for name in args.model or ["mlp"]}
+    limits = limits_from(args)
+    if args.golden:
+        if args.recordings or args.seconds or limits != Limits():
+            raise ValueError("--golden takes no recordings, --seconds or limits")
+        golden = read_golden(args.golden)
+        if args.model and any(model.hash != golden.model.hash for model in models.values()):
+            raise ValueError(f"{args.golden} was made for another model; leave out --model")
+        return parity.verify_golden(golden, args.target, seed=args.seed, **link)
+    if args.telemetry:
+        link["limits"] = None if limits == Limits() else limits
+        seconds = args.seconds or _TELEMETRY_S
+        return parity.verify_telemetry(
+            _read(args, None), args.target, models, seconds=seconds, **link
+        )
+    if args.seconds and not args.recordings:
+        raise ValueError("--seconds needs a recording, or --telemetry")
+    recordings = _read(args, args.seconds) if args.recordings else golden_inputs()
+    return parity.verify(recordings, args.target, models, limits=limits, seed=args.seed, **link)
+
+
+def _read(args: argparse.Namespace, seconds: float | None) -> "list[Recording]":
+    from beatwire.recordings import find_recordings, open_recording
+
+    recordings = []
+    for path in find_recordings(args.recordings) if args.recordings else []:
+        reader = open_recording(path, args.lead, args.fs)
+        length = min(seconds or math.inf, reader.seconds)
+        recordings.append(reader.read(0, round(length * reader.fs)))
+    return recordings

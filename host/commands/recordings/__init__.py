@@ -1,0 +1,1 @@
+"""The commands that get and read recordings. May import: common, limits."""

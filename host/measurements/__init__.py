@@ -1,0 +1,1 @@
+"""HRV, wave limits and intervals. May import: nothing."""

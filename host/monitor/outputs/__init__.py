@@ -1,0 +1,1 @@
+"""The terminal, the page and MQTT. May import: state, station."""

@@ -1,0 +1,1 @@
+"""What can be watched: ports, printing boards and replays. May import: state."""

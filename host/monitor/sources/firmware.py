@@ -1,0 +1,181 @@
+"""Follows a device that runs beatwire."""
+
+import time
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import serial
+
+from beatwire.device import Results
+from beatwire.device.reference.link.frames import Deframer, Frame
+from beatwire.host.link import (
+    DeviceReset,
+    Ended,
+    Gap,
+    LinkError,
+    Send,
+    Session,
+    Signal,
+    Started,
+    StreamReader,
+)
+from beatwire.host.link.ports import read_some
+from beatwire.host.monitor.sources.shadow import CannotCompare, Shadow
+from beatwire.host.monitor.sources.source import Watch
+from beatwire.host.monitor.state.track import Stream
+
+SILENCE_S = 5.0
+# A restart mends what a gap broke, but the device has to learn its wearer again.
+RESTART_SPACING_S = 60.0
+RESTART_SPACING_IN_EPISODE_S = 300.0
+WITH_SIGNAL = Send.SIGNAL | Send.DETAIL
+# Between reads, so that one port that never rests leaves time for the others.
+BREATH_S = 0.005
+
+
+def _describe(started: Started) -> Stream:
+    greeting = started.greeting
+    return Stream(started.fs, greeting.counts_per_mv, has_signal=bool(greeting.send & Send.SIGNAL))
+
+
+class Follower:
+    """Passes a device's frames to its channel, and its samples through the shadow."""
+
+    def __init__(self, watch: Watch, describe: Callable[[Started], Stream] = _describe) -> None:
+        self.reader = StreamReader()
+        self.broken_at: float | None = None  # when the stream first lost something
+        self.ended = False
+        self._watch, self._channel, self._describe = watch, watch.channel, describe
+        self._shadow: Shadow | None = None
+        self._signal: list[Signal] = []
+        self._results: list[Results] = []
+        self._fs = 0.0
+
+    def feed(self, frames: Iterable[Frame]) -> None:
+        for update in self.reader.feed(frames):
+            if isinstance(update, Signal):
+                self._signal.append(update)
+            elif isinstance(update, Results):
+                self._results.append(update)
+            else:
+                self._deliver(ended=isinstance(update, Ended))
+                if isinstance(update, Started):
+                    self._begin(update)
+                elif isinstance(update, Gap):
+                    self._lose(update)
+        self._deliver()
+
+    def _begin(self, started: Started) -> None:
+        greeting, self._fs, self.ended = started.greeting, started.fs, False
+        runtime = f"{greeting.runtime} on {greeting.name}" if greeting.name else greeting.runtime
+        self._channel.begin(self._describe(started), runtime, greeting.samples)
+        self.broken_at = None if started.from_start else time.monotonic()
+        try:
+            self._shadow = Shadow(started, self._watch.models)
+            self._channel.set_parity("equal")
+        except CannotCompare as reason:
+            self._shadow = None
+            self._channel.set_parity("off", str(reason))
+
+    def _lose(self, gap: Gap) -> None:
+        self._channel.lose_frames(gap.frames)
+        self.broken_at = self.broken_at or time.monotonic()
+        if self._shadow:
+            self._shadow = None
+            self._channel.set_parity("paused", "frames were lost")
+
+    def _deliver(self, ended: bool = False) -> None:
+        if not (self._signal or self._results or ended):
+            return
+        first = self._signal[0].first if self._signal else 0
+        samples = np.concatenate([np.empty(0, np.int16), *(s.samples for s in self._signal)])
+        results = _join(self._fs, self._results)
+        self._signal, self._results = [], []
+        self._channel.add(first, samples, results)
+        if self._shadow and (difference := self._shadow.check(samples, results, ended)):
+            self._shadow = None
+            self._channel.set_parity("differs", str(difference))
+        if ended:
+            self._shadow, self.ended = None, True
+
+
+def _join(fs: float, pieces: list[Results]) -> Results:
+    """As `Results.join`, which is slow for thousands of pieces of one record each."""
+    if len(pieces) == 1:
+        return pieces[0]
+    parts = {}
+    for name in ("beats", "events", "vitals"):
+        if filled := [records for piece in pieces if len(records := getattr(piece, name))]:
+            parts[name] = np.frombuffer(b"".join(r.tobytes() for r in filled), filled[0].dtype)
+    return Results(fs, **parts)
+
+
+def follow_telemetry(session: Session, watch: Watch, signal: bool | None) -> None:
+    """Restart the device's sampling, so that its state is known, and follow it through resets.
+
+    `signal` says whether it should send samples; None leaves that as the device has it.
+    """
+    greeting = session.greeting
+    if greeting.model_refusal:
+        raise LinkError(f"the device on {session.port.name} has no model: {greeting.model_refusal}")
+    if not greeting.fs:
+        raise LinkError(
+            f"the device on {session.port.name} has no ADC to sample: give it one "
+            "(`beatwire deploy --board`), or make it the --target of a --replay"
+        )
+    if signal is None:
+        signal = greeting.mode != "telemetry" or bool(greeting.send & Send.SIGNAL)
+    send = WITH_SIGNAL if signal else Send.EVENTS_ONLY
+    follower, channel = Follower(watch), watch.channel
+    session.receive()
+    session.start_telemetry(send, watch.limits)
+    follower.feed(frame for frame in session.receive() if frame.stream == session.stream)
+    heard_at = restarted_at = time.monotonic()
+    noise = session.noise_bytes
+
+    def restart_is_due(now: float) -> bool:
+        if (started := follower.reader.started) is None:
+            return now - restarted_at > 1
+        own = started.greeting
+        if bool(own.send & Send.SIGNAL) != signal or watch.limits not in (None, own.limits):
+            return now - restarted_at > 1  # a reset brought back the device's own settings
+        if follower.broken_at is None:
+            return False
+        if channel.in_episode:
+            return now - follower.broken_at > RESTART_SPACING_IN_EPISODE_S
+        return now - restarted_at > RESTART_SPACING_S
+
+    while not watch.over:
+        frames = session.receive(0.2)
+        follower.feed(frames)
+        channel.health.noise_bytes += session.noise_bytes - noise
+        noise, now = session.noise_bytes, time.monotonic()
+        if frames:
+            heard_at = now
+        elif now - heard_at > SILENCE_S:
+            raise LinkError(f"the device on {session.port.name} fell silent")
+        if frames and restart_is_due(now):
+            try:
+                session.greet()
+                session.start_telemetry(send, watch.limits)
+            except DeviceReset:
+                pass  # its new stream is followed, and restarted in turn if need be
+            heard_at = restarted_at = time.monotonic()
+        watch.pause(BREATH_S)
+
+
+def overhear(port: serial.Serial, watch: Watch) -> None:
+    """Follow a device that cannot hear the host, from its next greeting on."""
+    deframer, follower = Deframer(), Follower(watch)
+    watch.channel.set_link("connecting", "the device does not hear; waiting for its next greeting")
+    heard_at = time.monotonic()
+    while not watch.over:
+        frames = deframer.feed(read_some(port, 0.2))
+        follower.feed(frames)
+        watch.channel.health.noise_bytes += deframer.noise
+        deframer.noise = 0
+        if frames:
+            heard_at = time.monotonic()
+        elif time.monotonic() - heard_at > SILENCE_S:
+            raise LinkError(f"the device on {port.name} fell silent")
+        watch.pause(BREATH_S)

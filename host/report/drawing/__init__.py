@@ -1,0 +1,1 @@
+"""Strips, charts and templates, which all pages share. May import: nothing."""

@@ -1,0 +1,51 @@
+"""A summary as text for a terminal."""
+
+import textwrap
+from collections.abc import Mapping
+
+import numpy as np
+
+from beatwire.host.display.words import HRV_FIGURES, INTERVAL_FIGURES, Figure, duration, share
+from beatwire.host.measurements.intervals import typical_intervals
+from beatwire.host.report.holter.summary import Summary
+
+
+def format_summary(summary: Summary) -> str:
+    """The main figures, a topic a line; those that could not be measured are left out."""
+    total, seconds = len(summary.labels), summary.recording.seconds
+    classes = [f"{n} {label} ({share(n, total)})" for label, n in summary.beat_counts.items() if n]
+    rates = [f"mean {summary.mean_rate:.0f} a minute"] if summary.mean_rate else []
+    if summary.slowest and summary.fastest:
+        rates.append(f"{summary.slowest.value:.0f} to {summary.fastest.value:.0f} over 10 s")
+    if summary.longest_rr:
+        rates.append(f"longest RR {summary.longest_rr.value:.2f} s")
+    episodes = [
+        f"{len(rows)} {kind} ({duration(np.diff(rows).sum())})"
+        for kind, rows in summary.spans.items()
+    ]
+    topics = {
+        "beats": classes or ["none"],
+        "unreadable": [
+            f"{duration(summary.unreadable_s)} ({share(summary.unreadable_s, seconds)})"
+        ],
+        "heart rate": rates,
+        "episodes": episodes or ["none"],
+        "intervals": _figures(INTERVAL_FIGURES, typical_intervals(summary.intervals)),
+        "HRV": _figures(HRV_FIGURES, vars(summary.hrv)),
+    }
+    return "\n".join(_line(topic, items or ["not measured"]) for topic, items in topics.items())
+
+
+def _figures(figures: Mapping[str, Figure], values: Mapping[str, float | None]) -> list[str]:
+    return [
+        f"{figure.name} {values[key]:z.{figure.decimals}f} {figure.unit.replace('²', '^2')}".strip()
+        for key, figure in figures.items()
+        if values[key] is not None
+    ]
+
+
+def _line(topic: str, items: list[str]) -> str:
+    # Lines break between items, never inside one.
+    text = ", ".join(item.replace(" ", "\0") for item in items)
+    lines = textwrap.fill(text, 96, initial_indent=f"  {topic:12}", subsequent_indent=" " * 14)
+    return lines.replace("\0", " ")

@@ -1,0 +1,1 @@
+"""What every reader shares: recordings, labels, leads, safe writing. May import: nothing."""

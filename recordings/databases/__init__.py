@@ -1,0 +1,1 @@
+"""Finds recordings by name, and downloads databases. May import: core, wfdb."""

@@ -1,0 +1,1 @@
+"""Reads and writes label files. May import: core, databases, formats, text, wfdb."""

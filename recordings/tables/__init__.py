@@ -1,0 +1,1 @@
+"""Finds the ECG and its clock in a table of numbers. May import: core, text."""

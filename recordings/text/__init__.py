@@ -1,0 +1,1 @@
+"""Parses text into a table of numbers. May import: core."""

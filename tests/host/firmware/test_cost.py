@@ -1,0 +1,111 @@
+import json
+from functools import partial
+
+import pytest
+import unicorn
+from support.firmware import awkward_models, harsh_recording
+
+from beatwire.device import load_model, run
+from beatwire.device.reference.results import sample_step
+from beatwire.host.firmware import cost
+from beatwire.host.firmware.cost import CPUS, measure_cost
+from beatwire.host.firmware.images import BOARDS, build_image
+from beatwire.host.firmware.machine import Machine
+from beatwire.recordings import simulate, write_recording
+
+FLASH_BYTES, RAM_BYTES = 15_000, 4_096
+INSTRUCTIONS = {
+    ("cortex-m4", "100"): 40_000,
+    ("cortex-m4", "208"): 60_000,
+    ("cortex-m0", "100"): 80_000,
+    ("cortex-m0", "208"): 120_000,
+}
+
+
+@pytest.fixture(autouse=True)
+def compiler(need_tool):
+    need_tool("arm-none-eabi-gcc", "gcc-arm-none-eabi")
+
+
+@pytest.fixture
+def record(tmp_path):
+    write_recording(simulate(6).recording, tmp_path / "short")
+    return tmp_path / "short"
+
+
+@pytest.mark.parametrize(("cpu", "name"), INSTRUCTIONS)
+def test_the_default_model_keeps_its_budgets(data, cli, cpu, name):
+    status, out, _ = cli("cost", f"mitdb/{name}", "--cpu", cpu, "--seconds", 120, "--json")
+    figures = json.loads(out)
+    assert (status, figures["seconds"], figures["equals_host"]) == (0, 120, True)
+    assert figures["instructions_per_ecg_second"] <= INSTRUCTIONS[cpu, name]
+    assert figures["ram_bytes"] <= RAM_BYTES
+    assert cpu == "cortex-m0" or figures["flash_bytes"] <= FLASH_BYTES
+
+
+def test_a_budget_that_is_passed_fails_the_command(cli, record):
+    figures = json.loads(cli("cost", record, "--json")[1])
+    for flag, key in [
+        ("--max-flash", "flash_bytes"),
+        ("--max-ram", "ram_bytes"),
+        ("--max-instructions", "instructions_per_ecg_second"),
+    ]:
+        assert cli("cost", record, flag, figures[key])[0] == 0
+        status, out, _ = cli("cost", record, flag, figures[key] - 1)
+        assert status == 1
+        assert "over the budget" in out
+
+
+def test_results_that_differ_from_the_hosts_fail_the_command(cli, record, monkeypatch):
+    monkeypatch.setattr(cost, "run", lambda samples, fs, _: run(samples, fs, load_model("knn")))
+    status, out, _ = cli("cost", record)
+    assert status == 1
+    assert "differ from the host's" in out
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--samples-per-call", 0], "1 to 32 samples"),
+        (["--seconds", 0.0001], "no samples"),
+        (["--model", "missing.bwm"], "no model file"),
+        (["--cpu", "z80"], "cortex-m0"),
+    ],
+)
+def test_bad_input_is_named(cli, record, words, cause):
+    status, _, err = cli("cost", record, *words)
+    assert status == 2
+    assert cause in err
+
+
+def test_a_missing_compiler_gets_its_install_line(cli, record, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    status, _, err = cli("cost", record)
+    assert status == 2
+    assert "sudo apt-get install gcc-arm-none-eabi" in err
+
+
+def test_counting_by_blocks_equals_counting_one_by_one():
+    """On the M0, which has no IT blocks. The stack's mark must also agree with its pointer."""
+    image = build_image("cortex-m0", BOARDS / "meter", load_model().to_bytes(card=False))
+    machine, pointers = Machine(image, "cortex-m0"), []
+    read_pointer = partial(machine.core.reg_read, unicorn.arm_const.UC_ARM_REG_SP)
+    machine.core.hook_add(unicorn.UC_HOOK_CODE, lambda *_: pointers.append(read_pointer()))
+    machine.call("start", sample_step(360))
+    total = machine.instructions
+    for chunk in simulate(3.2).recording.samples.reshape(-1, 32):
+        machine.write("samples", chunk.tobytes())
+        machine.call("push", 32)
+        total += machine.instructions
+    assert total == len(pointers) == machine.take_profile().total()
+    assert machine.stack_bytes == pytest.approx(max(pointers) - min(pointers), abs=8)
+
+
+@pytest.mark.parametrize("cpu", CPUS)
+def test_both_sets_of_kernels_are_exact_at_the_extremes(cpu):
+    models = [load_model("knn"), *awkward_models().values()]
+    for model, fs in zip(models, [100, 360, 149, 150, 500, 250], strict=True):
+        measured = measure_cost(harsh_recording(fs, seconds=4), cpu, model, 29)
+        assert measured.beats > 5
+        assert measured.equals_host
+        assert measured.ram_bytes <= RAM_BYTES

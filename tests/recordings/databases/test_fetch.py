@@ -1,0 +1,90 @@
+"""`beatwire data`, against a server on this machine."""
+
+import hashlib
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from beatwire.recordings import read_recording, simulate, write_recording
+from beatwire.recordings.databases import fetch
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        name = self.path.removeprefix("/mitdb/1.0.0/")
+        self.server.asked.append(name)
+        if name not in self.server.files:
+            return self.send_error(404)
+        content = self.server.files[name]
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(content)))
+        self.end_headers()
+        is_dropped = name in self.server.drop_once and self.server.asked.count(name) == 1
+        self.wfile.write(content[:9] if is_dropped else content)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    for seed, name in enumerate(("100", "101", "old/100")):
+        write_recording(simulate(2, seed=seed).recording, tmp_path / "site" / name)
+    paths = (tmp_path / "site").rglob("*.*")
+    files = {p.relative_to(tmp_path / "site").as_posix(): p.read_bytes() for p in paths}
+    files |= {"RECORDS": b"100\n101\n", "100.xws": b"viewer", "docs/intro.htm": b"text"}
+    sums = (f"{hashlib.sha256(content).hexdigest()} {name}\n" for name, content in files.items())
+    files["SHA256SUMS.txt"] = "".join(sums).encode()
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.files, server.asked, server.drop_once = files, [], ()
+        server.folder = tmp_path / "data" / "mitdb"
+        monkeypatch.setattr(fetch, "PHYSIONET", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.delenv("BEATWIRE_MIRROR", raising=False)
+        monkeypatch.setenv("no_proxy", "*")
+        monkeypatch.setenv("BEATWIRE_DATA", str(server.folder.parent))
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        yield server
+        server.shutdown()
+
+
+def test_a_database_is_fetched_once_and_mended_later(cli, server):
+    assert cli("data", "fetch", "mitdb")[0] == 0
+    names = sorted(path.name for path in server.folder.iterdir())
+    assert names == ["100.dat", "100.hea", "101.dat", "101.hea", "RECORDS"]
+    assert read_recording("mitdb/100").samples.tolist() == simulate(2).recording.samples.tolist()
+    (server.folder / "101.dat").write_bytes(b"damaged")
+    again = json.loads(cli("data", "fetch", "mitdb", "--json")[1])
+    assert (again["downloaded"], again["kept"]) == (1, 4)
+    assert json.loads(cli("data", "list", "--json")[1])["records"]["mitdb"] == 2
+
+
+def test_some_records_from_a_mirror_that_drops_a_connection(cli, server, monkeypatch):
+    server.drop_once = ["101.dat"]
+    mirror = fetch.PHYSIONET
+    monkeypatch.setattr(fetch, "PHYSIONET", f"{mirror}/elsewhere")
+    assert cli("data", "fetch", "mitdb", "--records", "101", "--mirror", mirror)[0] == 0
+    assert (server.folder / "101.dat").read_bytes() == server.files["101.dat"]
+    assert "100.dat" not in server.asked
+
+
+def test_a_wrong_file_is_not_kept_and_its_record_does_not_appear(cli, server):
+    server.files["100.dat"] = b"something else"
+    status, _, error = cli("data", "fetch", "mitdb")
+    assert (status, "100.dat: the file does not match" in error) == (2, True)
+    assert {path.name for path in server.folder.iterdir()} <= {"RECORDS", "101.dat"}
+
+
+def test_a_listing_cannot_write_outside_the_folder(cli, server):
+    server.files["SHA256SUMS.txt"] += b"0" * 64 + b" ../100.hea\n"
+    assert "outside its folder" in cli("data", "fetch", "mitdb")[2]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [(["mit"], "choose from mitdb"), (["svdb"], "404"), (["mitdb:paced"], "no record 102")],
+)
+def test_what_is_not_there_is_named(cli, server, words, cause):
+    status, _, error = cli("data", "fetch", *words)
+    assert (status, cause in error) == (2, True)

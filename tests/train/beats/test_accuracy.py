@@ -1,0 +1,50 @@
+"""Fails if the shipped models get worse. The floors sit just under docs/accuracy.md's figures."""
+
+from functools import cache
+
+import pytest
+
+from beatwire.device import load_model
+from beatwire.recordings.databases.find import SPLITS
+from beatwire.train.scoring.evaluation import evaluate
+
+
+@cache
+def score(kind, records):
+    return evaluate(records, load_model(kind)).beats
+
+
+@pytest.mark.parametrize(
+    ("kind", "records", "what", "sensitivity", "predictivity"),
+    [
+        ("mlp", "mitdb", "QRS", 99.9, 99.93),
+        ("mlp", "mitdb:ds2", "V", 96.5, 97.8),
+        ("mlp", "mitdb:ds2", "S", 81, 62),
+        ("mlp", "nstdb", "QRS", 99.3, 95),
+        ("mlp", "nstdb", "V", 93, 76),
+        ("knn", "mitdb:ds2", "V", 94.5, 97.5),
+        ("knn", "mitdb:ds2", "S", 83, 62),
+    ],
+)
+def test_accuracy_has_not_fallen(data, kind, records, what, sensitivity, predictivity):
+    found = score(kind, records)
+    counts = found.qrs if what == "QRS" else found.of(what)
+    assert counts.sensitivity >= sensitivity
+    assert counts.predictivity >= predictivity
+
+
+def test_the_knn_is_within_three_points_of_the_mlp(data):
+    mlp, knn = (score(kind, "mitdb:ds2").of("V") for kind in ("mlp", "knn"))
+    assert knn.sensitivity > mlp.sensitivity - 3
+    assert knn.predictivity > mlp.predictivity - 3
+
+
+def test_marks_sit_on_the_r_peak(data):
+    assert score("mlp", "mitdb").median_distance_ms < 5
+
+
+@pytest.mark.parametrize("kind", ["mlp", "knn"])
+def test_no_shipped_model_has_seen_ds2(kind):
+    records = set(load_model(kind).card["records"])
+    assert records >= set(SPLITS["mitdb:ds1"].split())
+    assert not records & set(SPLITS["mitdb:ds2"].split())

@@ -1,0 +1,1 @@
+"""Fits the detector and the beat classifiers. May import: examples, learners, scoring."""

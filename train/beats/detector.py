@@ -1,0 +1,106 @@
+"""Fits the detector's gate.
+
+A peak's cues depend on which peaks were accepted before it. So the gate is fitted in rounds: each
+runs the last round's gate on new lessons, and adds what it met, above all its mistakes.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from beatwire.device.reference.constants import CUE_COUNT, CUE_NAMES
+from beatwire.device.reference.model import Activation, Layer
+from beatwire.recordings.simulate import Noise, Scene, Shape, simulate
+from beatwire.train.examples import augment
+from beatwire.train.examples.annotated import Example, Rows, detector, peak_rows
+from beatwire.train.examples.augment import Wave, log_uniform
+from beatwire.train.examples.splice import splice
+from beatwire.train.learners.mlp import Progress, fit_network, quietly
+from beatwire.train.learners.quantise import LOGIT_UNIT
+
+HIDDEN = (24,)
+_STEPS = (1000, 2000, 3000, 4000, 5000, 24000)
+_PENALTY = 1e-3
+_SURE = 5 * LOGIT_UNIT
+# Keeps the simulated wearers apart from those that tests use.
+_FIRST_WEARER = 1_000_000
+
+
+def _threshold_gate() -> tuple[Layer, ...]:
+    """The start: a peak is a beat above a third of the usual height, or more if it is early."""
+    weights = np.zeros((1, CUE_COUNT), np.int8)
+    weights[0, CUE_NAMES.index("height_over_level")] = 48
+    weights[0, CUE_NAMES.index("since_over_expected")] = 12
+    return (Layer(weights, np.array([48 * 50], np.int32), 0, Activation.LINEAR),)
+
+
+def simulated_wearer(rng: np.random.Generator) -> Example:
+    """Pacing, and signals cleaner than any recorder gives: what the training patients lack."""
+    paced = rng.random() < 0.3
+    shape = Shape(
+        v_size=rng.choice([-1, 1]) * log_uniform(rng, 0.25, 4),
+        t_size=rng.choice([rng.uniform(-0.4, 0.4), rng.uniform(0.4, 1.5)]),
+        paced=paced,
+        spike_mv=log_uniform(rng, 0.5, 8) if rng.random() < (0.8 if paced else 0.15) else 0,
+    )
+    quiet = rng.random() < 0.3
+    kind = rng.choice(["", "", "vt", "vt", "asystole", "flutter", "bigeminy"])
+    episodes = [Scene(rng.uniform(3, 8), 20, kind, rng.uniform(120, 250) if kind == "vt" else None)]
+    simulation = simulate(
+        20,
+        rng.choice([128, 250, 360, 500]),
+        _FIRST_WEARER + int(rng.integers(2**30)),
+        heart_rate=rng.uniform(50, 120) if paced else np.clip(log_uniform(rng, 22, 280), 25, 250),
+        v_share=rng.choice([0, 0.2]),
+        episodes=episodes if kind and not paced else (),
+        shape=shape,
+        noise=Noise(0, 0, 0) if quiet else Noise(log_uniform(rng, 0.002, 0.04), 0, 0.1),
+    )
+    return Example.of(simulation.recording, simulation.annotations)
+
+
+def _lessons(
+    patients: Sequence[Sequence[Example]], noise: Sequence[Wave], rng: np.random.Generator
+) -> Iterator[tuple[Example, float]]:
+    """Signals with their weights. A second lead counts less: some of its beats cannot be seen."""
+    for leads in patients:
+        for example, weight in zip(leads, (1, 0.3), strict=False):
+            yield augment.random_crop(example, 1800 * weight, rng), 1.5 * weight
+            for _ in range(3):
+                noisy = augment.add_noise(augment.random_crop(example, 90, rng), noise, rng)
+                yield augment.change_recorder(noisy, rng), 0.6 * weight
+                yield augment.change_recorder(augment.random_crop(example, 6, rng), rng), 1
+            faulty = augment.add_faults(augment.random_crop(example, 120, rng), rng)
+            yield augment.change_recorder(faulty, rng), weight
+            if spliced := splice(example, 40, rng, extreme=True):
+                yield augment.change_recorder(spliced, rng), weight
+    for _ in range(150):
+        yield augment.change_recorder(simulated_wearer(rng), rng), 1
+    # Most are short, since noise stands out best against the stillness before and after a stream.
+    for seconds in [15] * 300 + [2] * 2000:
+        yield augment.without_heart(seconds, rng), 2
+
+
+def fit_gate(
+    patients: Sequence[Sequence[Example]],
+    noise: Sequence[Wave],
+    seed: int,
+    progress: Progress = quietly,
+) -> tuple[Layer, ...]:
+    """`patients` holds each one's leads, the usual one first; `noise` is recorded, at 360 Hz."""
+    rng = np.random.default_rng(seed)
+    gate = _threshold_gate()
+    met: list[Rows] = []
+    for round_, steps in enumerate(progress(_STEPS, "gate")):
+        model = detector(gate)
+        # What the threshold met is little like what a fitted gate meets.
+        met = [] if round_ == 1 else met
+        for example, weight in _lessons(patients, noise, rng):
+            rows, scores = peak_rows(example, model)
+            easy = scores * (2 * rows.targets - 1) > _SURE
+            rows = rows.weighted(weight * np.where(easy, 0.4, 1))
+            met.append(rows.thin(easy, 0.1, rng))
+        rows = Rows.join(met)
+        network = fit_network(rows, HIDDEN, steps=steps, penalty=_PENALTY, seed=seed)
+        gate = network.quantised(rows.inputs, gate=True)
+    return gate

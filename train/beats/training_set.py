@@ -1,0 +1,109 @@
+"""The weighted beats that a classifier is fitted on."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beatwire.device import FEATURE_NAMES, LABELS, Model
+from beatwire.train.examples import augment
+from beatwire.train.examples.annotated import Example, Rows, beat_rows
+from beatwire.train.examples.augment import Wave
+from beatwire.train.examples.splice import splice
+from beatwire.train.learners.mlp import Progress, fit_network, quietly
+
+# One patient's beats of a class count less and less past this many: patients are what is scarce.
+_PLENTY = 400
+_CLASS_WEIGHTS = {"S": 1.8, "V": 1.5, "F": 0.5}
+_SPLICED_WEIGHT = 0.3
+_COMMITTEE = 4
+_FEWEST_PATIENTS = 3 * _COMMITTEE
+
+
+def _plainly_normal(rows: Rows) -> NDArray[np.bool_]:
+    def feature(name: str) -> NDArray[np.int64]:
+        return rows.inputs[:, FEATURE_NAMES.index(name)].astype(np.int64)
+
+    on_time = (np.abs(feature("rr_over_mean")) < 12) & (feature("rr_over_sinus") > -16)
+    return (rows.targets == 0) & on_time & (feature("qrs_distance_over_typical") < 25)
+
+
+def _thinned(rows: Rows, rng: np.random.Generator) -> Rows:
+    rows = rows.thin(_plainly_normal(rows), 0.1, rng)
+    return rows.thin(rows.targets == 0, 0.5, rng)
+
+
+def _variations(
+    example: Example, noise: Sequence[Wave], rng: np.random.Generator
+) -> Iterator[Example]:
+    yield example
+    for _ in range(2):
+        yield augment.change_recorder(augment.random_crop(example, 600, rng), rng)
+        noisy = augment.add_noise(augment.random_crop(example, 400, rng), noise, rng)
+        yield augment.change_recorder(noisy, rng)
+    # Many wearables record for no longer than the context takes to settle.
+    for _ in range(8):
+        yield augment.change_recorder(augment.random_crop(example, 20, rng), rng)
+
+
+def _balanced(rows: Rows) -> Rows:
+    factors = np.minimum(rows.weights, 5) / rows.weights
+    for label, weight in _CLASS_WEIGHTS.items():
+        chosen = rows.targets == LABELS.index(label)
+        if chosen.any():
+            factors[chosen] *= weight * min(np.sqrt(_PLENTY / rows.weights[chosen].sum()), 2)
+    return rows.weighted(factors)
+
+
+def _patient_rows(
+    leads: Sequence[Example], model: Model, noise: Sequence[Wave], rng: np.random.Generator
+) -> Rows:
+    real = Rows.join(
+        _thinned(beat_rows(variation, model), rng).weighted(weight)
+        for example, weight in zip(leads, (1, 0.5), strict=False)
+        for variation in _variations(example, noise, rng)
+    )
+    parts = [_balanced(real)]
+    for turn in range(8):
+        if spliced := splice(leads[-1 if turn % 4 == 3 else 0], 150, rng):
+            spliced = augment.add_noise(spliced, noise, rng) if rng.random() < 0.3 else spliced
+            rows = beat_rows(augment.change_recorder(spliced, rng), model)
+            parts.append(rows.weighted(_SPLICED_WEIGHT))
+    return Rows.join(parts)
+
+
+def _by_committee(rows: Rows, rng: np.random.Generator, progress: Progress) -> Rows:
+    """Redraw the classes from the mean opinion of networks that each miss some of the patients.
+
+    What only one patient, or one labeller's habit, would teach is softened, so that a single small
+    classifier generalises about as well as the committee.
+    """
+    patients, patient_of = np.unique(rows.patients, return_inverse=True)
+    if len(patients) < _FEWEST_PATIENTS:
+        return rows
+    absent_from = (rng.permutation(len(patients)) % _COMMITTEE)[patient_of]
+    opinion = np.zeros((len(rows), len(LABELS)))
+    for member in progress(range(_COMMITTEE), "committee"):
+        seed = int(rng.integers(2**32))
+        network = fit_network(
+            rows[absent_from != member], (32,), steps=2500, penalty=0.2, seed=seed
+        )
+        opinion[:, network.estimator.classes_] += network.probabilities(rows.inputs)
+    bounds = opinion.cumsum(1)
+    return replace(rows, targets=(bounds < rng.random((len(rows), 1)) * bounds[:, -1:]).sum(1))
+
+
+def beat_set(
+    patients: Sequence[Sequence[Example]],
+    model: Model,
+    noise: Sequence[Wave],
+    seed: int,
+    progress: Progress = quietly,
+) -> Rows:
+    """Each patient as recorded, through other recorders, in noise, and in other rhythms."""
+    rng = np.random.default_rng(seed)
+    rows = Rows.join(
+        _patient_rows(leads, model, noise, rng) for leads in progress(patients, "beats")
+    )
+    return _by_committee(rows, rng, progress)

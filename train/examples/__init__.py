@@ -1,0 +1,1 @@
+"""Annotated signals, and variations of them to learn from. May import: scoring."""

@@ -1,0 +1,146 @@
+"""Annotated signals, and what the pipeline makes of them: the rows that models are fitted on."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beatwire.device import LABELS, Limits, Model, Results, run
+from beatwire.device.native import NativeStream
+from beatwire.device.reference.model import Activation, Layer
+from beatwire.recordings import Annotations, Recording, read_annotations, read_leads, read_recording
+from beatwire.recordings.core.source import StrPath
+from beatwire.train.scoring.matching import MATCH_WINDOW_S
+
+# The class of a detection that is no beat, so that it is not called ectopic.
+FALSE_DETECTION = LABELS.index("Q")
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """One lead with its true beats; nothing is learned from the `unknown` stretches."""
+
+    patient: str
+    samples: NDArray[np.int16]
+    fs: float
+    beats: NDArray[np.int64]
+    labels: NDArray[np.int64]
+    unknown: NDArray[np.int64] = field(default_factory=lambda: np.empty((0, 2), np.int64))
+
+    @classmethod
+    def of(cls, recording: Recording, annotations: Annotations) -> Self:
+        marks = annotations.at_rate(recording.fs)
+        beats = marks.beats()
+        inside = beats.samples < len(recording.samples)
+        labels = np.array([LABELS.index(label) for label in beats.labels[inside]], np.int64)
+        vf = [(s.start, s.stop) for s in marks.vf_stretches(len(recording.samples))]
+        unknown = np.array(vf, np.int64).reshape(-1, 2)
+        return cls(
+            recording.name, recording.samples, recording.fs, beats.samples[inside], labels, unknown
+        )
+
+    def annotations(self) -> Annotations:
+        """The true beats, with the unknown stretches marked as scoring leaves them out."""
+        samples = np.append(self.beats, self.unknown.clip(0))
+        symbols = np.append(np.array(LABELS)[self.labels], ["[", "]"] * len(self.unknown))
+        order = np.argsort(samples, kind="stable")
+        return Annotations(self.fs, samples[order], symbols[order])
+
+    def known(self, samples: NDArray[np.int64]) -> NDArray[np.bool_]:
+        starts, ends = self.unknown.T
+        return ~((samples[:, None] >= starts) & (samples[:, None] <= ends)).any(1)
+
+    def match(self, found: NDArray[np.int64]) -> NDArray[np.int64]:
+        """For each of `found`, the index of the true beat that it is nearest to, or -1."""
+        matched = np.full(len(found), -1)
+        if len(found) and len(self.beats):
+            nearest = np.searchsorted((found[1:] + found[:-1]) / 2, self.beats)
+            close = np.abs(found[nearest] - self.beats) <= MATCH_WINDOW_S * self.fs
+            matched[nearest[close]] = np.flatnonzero(close)
+        return matched
+
+
+def read_examples(
+    source: StrPath, lead: str | None = None, fs: float | None = None
+) -> list[Example]:
+    """A record's usual lead and one more of its leads; or only `lead`, where that is given."""
+    main = read_recording(source, lead, fs)
+    marks = read_annotations(source, fs=main.fs)
+    others = [] if lead else [r for r in read_leads(source, fs=fs) if r.lead != main.lead]
+    examples = [Example.of(recording, marks) for recording in (main, *others[:1])]
+    if not len(examples[0].beats):
+        raise ValueError(f"{source}: its annotations mark no beat within the recording")
+    # Labels often cover only a part of a recording; the beats beyond are not false ones.
+    margin = round(0.3 * main.fs)
+    first, last = examples[0].beats[[0, -1]]
+    ends = np.array([[0, first - margin], [last + margin, len(main.samples)]])
+    unlabelled = ends[ends[:, 0] < ends[:, 1]]
+    return [
+        replace(e, unknown=np.vstack([e.unknown, np.rint(unlabelled * e.fs / main.fs).astype(int)]))
+        for e in examples
+    ]
+
+
+def detector(gate: tuple[Layer, ...]) -> Model:
+    """A model that finds beats and computes their features, and calls them all N."""
+    silent = Layer(
+        np.zeros((len(LABELS), 4), np.int8), np.zeros(len(LABELS), np.int32), 0, Activation.LINEAR
+    )
+    return Model(gate, (silent,))
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Inputs of a network, the right answer for each, and the patient that it came from."""
+
+    inputs: NDArray[np.int8]
+    targets: NDArray[np.int64]
+    patients: NDArray[np.str_]
+    weights: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, patient: str, inputs: NDArray[np.int8], targets: NDArray[np.int64]) -> Self:
+        return cls(inputs, targets, np.full(len(targets), patient), np.ones(len(targets)))
+
+    @classmethod
+    def join(cls, parts: Iterable[Self]) -> Self:
+        pieces = list(parts)
+        return cls(*(np.concatenate([getattr(p, f.name) for p in pieces]) for f in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.targets)
+
+    def __getitem__(self, chosen: NDArray[np.bool_]) -> Self:
+        return type(self)(*(getattr(self, f.name)[chosen] for f in fields(self)))
+
+    def weighted(self, factor: float | NDArray[np.float64]) -> Self:
+        return replace(self, weights=self.weights * factor)
+
+    def thin(self, easy: NDArray[np.bool_], keep: float, rng: np.random.Generator) -> Self:
+        """Keep a share of the easy rows, weighted up to stand for the rest."""
+        kept = ~easy | (rng.random(len(self)) < keep)
+        return self.weighted(np.where(easy, 1 / keep, 1))[kept]
+
+
+def beat_rows(example: Example, model: Model) -> Rows:
+    """The features at the pipeline's own detections, each with the class of its true beat."""
+    results = run(example.samples, example.fs, model)
+    matched = example.match(results.samples)
+    targets = np.append(example.labels, FALSE_DETECTION)[matched]
+    # A true Q is a paced or unclassifiable beat, which says nothing about the other classes.
+    usable = example.known(results.samples) & ((matched < 0) | (targets != FALSE_DETECTION))
+    return Rows.of(example.patient, results.beats["features"], targets)[usable]
+
+
+def peak_rows(example: Example, model: Model) -> tuple[Rows, NDArray[np.int32]]:
+    """The cues of every peak that the gate judged, with 1 for a true beat; and its scores."""
+    stream = NativeStream(example.fs, model, Limits(), trace=False, keep_peaks=True)
+    stream.push(example.samples)
+    stream.flush()
+    peaks = np.concatenate(stream.peaks)
+    samples = Results(example.fs).sample_at(peaks["position"])
+    targets = (example.match(samples) >= 0).astype(np.int64)
+    usable = example.known(samples)
+    return Rows.of(example.patient, peaks["cues"], targets)[usable], peaks["score"][usable]

@@ -1,0 +1,150 @@
+"""New rhythms from one patient's own P waves and QRS-T complexes.
+
+The databases have many beats but few patients with fibrillation, long runs or extreme rates.
+Re-timing real waves gives every patient all of those, with labels that follow from the script.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+from beatwire.device import LABELS
+from beatwire.train.examples.annotated import Example
+from beatwire.train.examples.augment import Wave, log_uniform, qrs_height, to_counts
+
+N, S, V = (LABELS.index(label) for label in "NSV")
+# A P wave that no QRS follows.
+BLOCKED = -1
+_QRS_ONSET_S = 0.075
+_T_ONSET_S = 0.1
+_FEWEST_BEATS = 100
+
+
+@dataclass(frozen=True)
+class _Waves:
+    """Cut-outs of like beats, each starting and ending at 0, with their times from the R peak."""
+
+    times: Wave
+    cuts: NDArray[np.float64]
+
+
+def _cut(example: Example, beats: NDArray[np.int64], start_s: float, end_s: float) -> _Waves:
+    reach = np.arange(round(start_s * example.fs), round(end_s * example.fs) + 1)
+    cuts = example.samples.take(beats[:, None] + reach, mode="clip").astype(float)
+    return _Waves(reach / example.fs, cuts - np.linspace(cuts[:, 0], cuts[:, -1], len(reach)).T)
+
+
+def _sinus_script(rr: float, rng: np.random.Generator) -> Iterator[tuple[float, int]]:
+    """Intervals and classes: a breathing, drifting sinus node, with ectopic beats and runs."""
+    onset = {kind: rng.choice([0, 0.02, 0.1, rng.uniform(0.2, 0.8)]) for kind in (S, V)}
+    onset[V] *= rng.choice([0, 1])
+    repeat = {kind: rng.choice([0, 0.3, 0.7, 0.95], p=[0.4, 0.2, 0.25, 0.15]) for kind in (S, V)}
+    coupling = {S: rng.uniform(0.45, 0.82), V: rng.uniform(0.45, 0.95)}
+    blocked, recovery = rng.choice([0, 0, 0, 0.1]), log_uniform(rng, 1, 1.5)
+    breathing, breath_s = log_uniform(rng, 0.005, 0.12), rng.uniform(3, 8)
+    unrest, drift, clock = log_uniform(rng, 0.003, 0.03), 0.0, 0.0
+    for _ in range(rng.integers(1, 12)):
+        yield rr, N
+    while True:
+        drift = 0.98 * drift + rng.normal(0, unrest)
+        cycle = rr * np.exp(drift + breathing * np.sin(2 * np.pi * clock / breath_s))
+        kind = S if rng.random() < onset[S] else V if rng.random() < onset[V] else N
+        if kind == N:
+            if rng.random() < blocked:
+                yield cycle, BLOCKED
+            yield cycle, N
+        else:
+            early = max(min(cycle * coupling[kind], rng.uniform(0.8, 1.1)), 0.28)
+            yield early * rng.normal(1, 0.05), kind
+            while rng.random() < repeat[kind]:
+                yield early * rng.normal(0.97, 0.03), kind
+            yield (cycle * recovery if kind == S else max(2 * cycle - early, cycle)), N
+        clock += cycle
+
+
+def _fibrillation_script(rr: float, rng: np.random.Generator) -> Iterator[tuple[float, int]]:
+    scatter, ectopy = rng.uniform(0.15, 0.45), rng.choice([0, 0.03, 0.15])
+    while True:
+        interval = rr * (0.4 + 0.6 * np.exp(rng.normal(0, scatter)))
+        yield (0.75 * interval, V) if rng.random() < ectopy else (interval, N)
+
+
+def _add(wave: Wave, fs: float, times: Wave, values: Wave) -> None:
+    at = np.arange(max(int(times[0] * fs) + 1, 0), min(int(times[-1] * fs) + 1, len(wave)))
+    wave[at] += np.interp(at / fs, times, values)
+
+
+def splice(
+    example: Example, seconds: float, rng: np.random.Generator, extreme: bool = False
+) -> Example | None:
+    """The patient in a random rhythm; None if they have too few undisturbed normal beats.
+
+    `extreme` adds what tries a detector: 25 to 250 beats a minute, tall T waves, unequal beats.
+    """
+    if len(example.beats) < _FEWEST_BEATS:
+        return None
+    fs, beats, labels = example.fs, example.beats[1:-1], example.labels[1:-1]
+    before, after = np.diff(example.beats)[:-1] / fs, np.diff(example.beats)[1:] / fs
+    own_rr = float(np.median(before))
+    normal = beats[(labels == N) & (np.minimum(before, after) > 0.93 * own_rr)]
+    if len(normal) < _FEWEST_BEATS:
+        return None
+    normal = normal[rng.integers(len(normal) - 50) :][:50]
+    p_waves = _cut(example, normal, -min(0.28, 0.37 * own_rr), -_QRS_ONSET_S)
+    complexes = {N: _cut(example, normal, -_QRS_ONSET_S, min(0.5, 0.62 * own_rr))}
+    complexes[S] = complexes[N]
+    ectopic = beats[(labels == V) & (after > 0.6)]
+    if len(ectopic):
+        complexes[V] = _cut(example, ectopic[rng.integers(len(ectopic)) :][:3], -0.12, 0.45)
+
+    fibrillating = rng.random() < 0.3
+    rr = log_uniform(rng, 0.4, 1.1) if fibrillating else log_uniform(rng, 0.55, 1.6)
+    sizes = dict.fromkeys(complexes, 1.0)
+    height = qrs_height(example)
+    tall_t = 0.0
+    if extreme:
+        rr = log_uniform(rng, 0.24, 2.4)
+        sizes[V] = log_uniform(rng, 0.3, 3)
+        tall_t = rng.choice([0, 0, 1, -0.5]) * rng.uniform(0.3, 1.3) * height
+    t_top_s, t_width_s = rng.uniform(0.2, 0.3), rng.uniform(0.03, 0.06)
+    script = (_fibrillation_script if fibrillating else _sinus_script)(rr, rng)
+    p_size, p_shift = rng.uniform(-1, 1.2), rng.uniform(-0.04, 0.05)
+    wave = np.zeros(round(seconds * fs))
+    clock, placed = 0.0, []
+    for interval, scripted in script:
+        clock += max(interval, 0.235)
+        if clock > seconds - 0.2:
+            break
+        kind = N if scripted == V and V not in complexes else scripted
+        if kind != scripted:
+            kind = N if fibrillating else S
+        if kind != V and not fibrillating:
+            size, shift = (p_size, p_shift) if kind == S else (1, 0)
+            _add(wave, fs, clock + shift + p_waves.times, size * rng.choice(p_waves.cuts))
+        if kind != BLOCKED:
+            times = complexes[kind].times
+            qt = np.clip(((rr + interval) / 2 / own_rr) ** 0.4, 0.5, 1.3)
+            stretched = times + np.maximum(times - _T_ONSET_S, 0) * (qt - 1)
+            cut = rng.choice(complexes[kind].cuts) * sizes[kind] * rng.normal(1, 0.04)
+            _add(wave, fs, clock + stretched, cut)
+            if tall_t and rr > 0.45:
+                bell = np.linspace(-4, 4, 41)
+                t_times = clock + (t_top_s + bell * t_width_s) * min(rr, 1.2) ** 0.4
+                _add(wave, fs, t_times, tall_t * np.exp(-(bell**2) / 2))
+            placed.append((round(clock * fs), kind))
+
+    band = signal.butter(2, [4, 9] if fibrillating else [0.3, 40], "band", fs=fs)
+    background = signal.lfilter(*band, rng.standard_normal(len(wave)))
+    size = log_uniform(rng, 0.005, 0.04) if fibrillating else log_uniform(rng, 0.002, 0.015)
+    wave += background / background.std() * height * size
+    new_beats, new_labels = np.array(placed, np.int64).reshape(-1, 2).T
+    return replace(
+        example,
+        samples=to_counts(wave * (1000 / height)),
+        beats=new_beats,
+        labels=new_labels,
+        unknown=np.empty((0, 2), np.int64),
+    )

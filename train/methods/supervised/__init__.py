@@ -1,0 +1,1 @@
+"""Trains, stores and applies a method. May import: classifiers, measures."""

@@ -1,0 +1,1 @@
+"""Sorts beats and strips without labels. May import: measures."""

@@ -1,0 +1,1 @@
+"""Fits what raises rhythm events. May import: scoring."""

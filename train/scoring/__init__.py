@@ -1,0 +1,1 @@
+"""Scores beats and episodes against annotations. May import: nothing."""

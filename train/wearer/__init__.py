@@ -1,0 +1,1 @@
+"""Adapts a model to one wearer. May import: examples, learners, methods, scoring."""
