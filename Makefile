@@ -8,7 +8,7 @@ PARTS := recordings device train export host
 WITH_DATA := if [ -z "$$BEATWIRE_DATA" ] && [ -x ../shared/data/unpack ]; then \
 	export BEATWIRE_DATA=$$(../shared/data/unpack); fi;
 
-.PHONY: demo test lint tools tables models accuracy clean
+.PHONY: demo test lint tools tables models accuracy lowest clean
 
 demo: .venv/.installed
 	$(BIN)/beatwire demo
@@ -36,6 +36,10 @@ models: .venv/.installed
 
 accuracy: .venv/.installed .venv/.dev
 	$(WITH_DATA) $(BIN)/python benchmarks/accuracy/beats.py
+
+# Run it with the oldest supported Python, for which the old releases have wheels.
+lowest:
+	$(PYTHON) .ci/lowest.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
