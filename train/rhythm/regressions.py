@@ -117,7 +117,7 @@ def assign_folds(cases: Sequence[Case], count: int) -> dict[str, int]:
 
 
 def weights_source(judges: Mapping[str, Judge]) -> str:
-    """The text of rhythm_weights.py."""
+    """The text of device/reference/rhythm/weights.py."""
     lines = [
         '"""Written by `python -m beatwire.train.rhythm`. Do not edit."""',
         "",
