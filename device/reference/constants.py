@@ -34,6 +34,8 @@ EVENT_KINDS = (
     "unreadable",
     "lead_off",
 )
+# The one answer for a short stream.
+VERDICTS = ("normal", "af", "other", "unreadable")
 
 # --- filter ---
 # Half of a symmetric 7-tap low-pass, outermost first: -3 dB at 26 Hz, nulls at 50 and 60 Hz.

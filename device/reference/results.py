@@ -61,20 +61,26 @@ class Episode:
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """Beats, events and vitals in the order reported; `blocks` is filled only when tracing."""
+    """Beats, events and vitals in the order reported; `blocks` is filled only when tracing.
+
+    `verdict` is one of `VERDICTS` once the stream has ended, if the model gives one.
+    """
 
     fs: float
     beats: NDArray[np.void] = field(default_factory=lambda: np.empty(0, BEAT))
     events: NDArray[np.void] = field(default_factory=lambda: np.empty(0, EVENT))
     vitals: NDArray[np.void] = field(default_factory=lambda: np.empty(0, VITALS))
     blocks: NDArray[np.void] = field(default_factory=lambda: np.empty(0, BLOCK))
+    verdict: str | None = None
 
     @classmethod
     def join(cls, parts: Iterable["Results"]) -> "Results":
         """The results of one stream, from those of its pieces (at least one)."""
         pieces = list(parts)
         names = ("beats", "events", "vitals", "blocks")
-        return cls(pieces[0].fs, *(np.concatenate([getattr(p, n) for p in pieces]) for n in names))
+        joined = {name: np.concatenate([getattr(p, name) for p in pieces]) for name in names}
+        verdict = next((piece.verdict for piece in reversed(pieces) if piece.verdict), None)
+        return cls(pieces[0].fs, verdict=verdict, **joined)
 
     def sample_at(self, position: ArrayLike) -> NDArray[np.int64]:
         """The input sample that holds each position."""
