@@ -24,8 +24,7 @@ def wfdb_errors(what: str) -> Iterator[None]:
         raise RecordingError(f"{what} is damaged or not WFDB ({error})") from error
 
 
-def header_lines(record: Path) -> list[list[str]]:
-    """The words of each line of a header, without the comments, which may name a person."""
+def _header_text(record: Path) -> str:
     header = Path(f"{record}.hea")
     if header.stat().st_size > MAX_HEADER_BYTES:
         raise RecordingError(f"{header.name} is over the limit of {MAX_HEADER_BYTES} bytes")
@@ -36,7 +35,18 @@ def header_lines(record: Path) -> list[list[str]]:
         )
     except UnicodeError:
         text = content.decode("latin-1")
-    text = text.replace("\0", " ")
+    return text.replace("\0", " ")
+
+
+def header_comments(record: Path) -> list[str]:
+    """A header's comments, in which some databases keep their labels."""
+    lines = map(str.strip, _header_text(record).splitlines())
+    return [line[1:].strip() for line in lines if line.startswith("#")]
+
+
+def header_lines(record: Path) -> list[list[str]]:
+    """The words of each line of a header, without the comments, which may name a person."""
+    text = _header_text(record)
     # The record's own name may hold spaces.
     own_name = re.compile(rf"\s*({re.escape(record.name)}\S*|\S+)(.*)")
     matches = filter(None, map(own_name.match, text.splitlines()))
