@@ -15,7 +15,7 @@ COMMANDS = {
     "demo": ("devices", "stream real ECG to a device runtime and check parity"),
     "data": ("recordings", "download a PhysioNet database"),
     "train": ("models", "fit and quantise a beat classifier"),
-    "evaluate": ("models", "score beats and episodes against annotations"),
+    "evaluate": ("models", "score beats, alarms and verdicts against labels"),
     "export": ("models", "write a model as ONNX, C, MicroPython and an Arduino library"),
     "analyze": ("recordings", "find beats and rhythm events in recordings"),
     "verify": ("devices", "check a device against the reference, bit for bit"),

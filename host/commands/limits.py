@@ -28,9 +28,9 @@ def add_limit_flags(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, dest=field, type=kind, metavar=unit, help=meaning)
 
 
-def limits_from(args: argparse.Namespace) -> "Limits":
-    """The limits that the flags give, with the defaults for the rest."""
-    from beatwire.device.reference.limits import RANGES, Limits
+def given_limits(args: argparse.Namespace) -> dict[str, int]:
+    """The fields of `Limits` that the flags set."""
+    from beatwire.device.reference.limits import RANGES
 
     given = {}
     for field, (flag, unit, _) in _FLAGS.items():
@@ -39,6 +39,14 @@ def limits_from(args: argparse.Namespace) -> "Limits":
             if not low <= value <= high:
                 raise ValueError(f"{flag} is {value}; use {low:g} to {high:g} {unit.lower()}")
             given[field] = round(value * _FACTORS[unit])
+    return given
+
+
+def limits_from(args: argparse.Namespace) -> "Limits":
+    """The limits that the flags give, with the defaults for the rest."""
+    from beatwire.device.reference.limits import Limits
+
+    given = given_limits(args)
     slow = given.get("bradycardia_bpm", Limits.bradycardia_bpm)
     fast = given.get("tachycardia_bpm", Limits.tachycardia_bpm)
     if slow >= fast:

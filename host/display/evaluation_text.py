@@ -1,19 +1,28 @@
 """An evaluation as text for a terminal."""
 
+import textwrap
+
 from beatwire.device import LABELS
+from beatwire.host.display import alarm_notes
 from beatwire.train.scoring.beats import BeatScore
 from beatwire.train.scoring.evaluation import CLASS_NOTE, Evaluation
 from beatwire.train.scoring.matching import MATCH_WINDOW_S
 from beatwire.train.scoring.table import table
 
+_WIDTH = 100
 _BEAT_HEADINGS = ("beats", "missed", "false", "QRS Se", "+P", "V", "Se", "+P", "S", "Se", "+P")
 _RHYTHM_HEADINGS = ("episodes", "reported", "Se", "+P", "seconds", "Se", "+P")
 
 
 def format_evaluation(evaluation: Evaluation) -> str:
-    """The method, a row for each record, and the gross figures."""
-    sections = (_method, _records, _confusion, _offsets, _rhythms)
+    """The method, a row for each annotated record, and the gross figures."""
+    of_beats = (_method, _records, _confusion, _offsets, _rhythms, _false_alarms)
+    sections = (*(of_beats if evaluation.records else [_subject]), _alarms, _verdicts)
     return "\n\n".join(filter(None, (section(evaluation) for section in sections)))
+
+
+def _subject(evaluation: Evaluation) -> str:
+    return f"Scores of {evaluation.subject}, on whole records, in %."
 
 
 def _method(evaluation: Evaluation) -> str:
@@ -62,18 +71,60 @@ def _offsets(evaluation: Evaluation) -> str:
 def _rhythms(evaluation: Evaluation) -> str:
     """A kind that the reference never marks is not scored: its authors may not use it."""
     rows = []
-    unmarked = []
     for kind, score in evaluation.rhythms.items():
         if score.annotated:
             counts = [score.annotated, score.reported]
             by_episode = [score.episode_sensitivity, score.episode_predictivity]
             by_duration = [score.duration_sensitivity, score.duration_predictivity]
             rows.append([kind, *counts, *by_episode, round(score.annotated_s), *by_duration])
-        elif score.reported:
-            unmarked.append(f"{kind} {score.reported}")
-    lines = [table([["rhythm", *_RHYTHM_HEADINGS], *rows])] if rows else []
-    if unmarked:
-        lines.append(
-            f"Reported, but of a kind that the reference never marks: {', '.join(unmarked)}"
-        )
-    return "\n".join(lines)
+    return table([["rhythm", *_RHYTHM_HEADINGS], *rows]) if rows else ""
+
+
+def _paragraphs(*parts: str) -> str:
+    return "\n".join(filter(None, parts))
+
+
+def _wrapped(*sentences: str) -> str:
+    return _paragraphs(*(textwrap.fill(sentence, _WIDTH) for sentence in sentences))
+
+
+def _false_alarms(evaluation: Evaluation) -> str:
+    if evaluation.false_alarms is None:
+        return ""
+    rows = [
+        [kind, count.judged, count.false, count.judged_s / 3600, count.per_day]
+        for kind, count in evaluation.false_alarms.items()
+        if count.judged_s
+    ]
+    return _paragraphs(
+        table([["event", "reported", "false", "hours", "false a day"], *rows]) if rows else "",
+        _wrapped(alarm_notes.not_judged(evaluation.false_alarms)),
+    )
+
+
+def _alarms(evaluation: Evaluation) -> str:
+    if evaluation.alarms is None:
+        return ""
+    rows = [[kind, *score.to_dict().values()] for kind, score in evaluation.alarms.items()]
+    records = evaluation.alarm_records
+    return _paragraphs(
+        table([["alarm", "TP", "FN", "FP", "TN", "score"], *rows]),
+        _wrapped(alarm_notes.SCORE, alarm_notes.limits(records), alarm_notes.lost(records)),
+    )
+
+
+def _verdicts(evaluation: Evaluation) -> str:
+    score = evaluation.verdicts
+    if score is None:
+        return ""
+    af = score.af_event
+    event: list[list[object]] = [
+        ["by record", "found", "missed", "false", "Se", "+P", "F1"],
+        ["af event", *af.to_dict().values(), af.f1],
+    ]
+    if score.confusion is None:
+        return f"{table(event)}\n{alarm_notes.NO_VERDICT}"
+    rows = [[true, *row.values(), score.of(true).f1] for true, row in score.confusion.items()]
+    confusion = table([["true \\ verdict", *score.confusion, "F1"], *rows])
+    mean = table([["Mean F1 of normal, af and other:", score.mean_f1]])
+    return f"{confusion}\n{mean}\n\n{table(event)}"

@@ -6,6 +6,7 @@ from os import PathLike
 import numpy as np
 
 from beatwire.device import LABELS
+from beatwire.host.display import alarm_notes
 from beatwire.host.display.words import clock
 from beatwire.host.report.drawing.pages import write_page
 from beatwire.host.report.drawing.strips import Beats, Strip, start_around, strip
@@ -47,6 +48,7 @@ def write_evaluation_page(
         "evaluation.html",
         evaluation=evaluation,
         note=CLASS_NOTE,
+        alarm_notes=alarm_notes,
         window_ms=1000 * MATCH_WINDOW_S,
         errors=gross,
         worst=[

@@ -4,7 +4,7 @@ import logging
 import os
 import re
 import struct
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -72,17 +72,25 @@ def _find_labels(source: StrPath, extension: str) -> tuple[Path, Path | None]:
     )
 
 
-def _has_labels(recording: Path, extension: str) -> bool:
+def has_labels(recording: Path, extension: str) -> bool:
+    """Whether `read_annotations` has a file to read for this recording."""
     stem = recording.with_name(recording_name(recording))
     return any(map(Path.is_file, _label_files(stem, extension)))
 
 
 def find_labelled(sources: StrPath | Iterable[StrPath], extension: str = "atr") -> list[Path]:
     """As `find_recordings`, but a folder's files without labels are left out, with a warning."""
+    return find_where(sources, lambda path: has_labels(path, extension))
+
+
+def find_where(
+    sources: StrPath | Iterable[StrPath], is_labelled: Callable[[Path], bool]
+) -> list[Path]:
+    """As `find_labelled`, for labels of any form."""
     found = []
     for source in [sources] if isinstance(sources, str | os.PathLike) else sources:
         paths = find_recordings(source)
-        bare = [path for path in paths if not _has_labels(path, extension)]
+        bare = [path for path in paths if not is_labelled(path)]
         # If none has labels, reading the first says what is missing.
         if 0 < len(bare) < len(paths):
             names = ", ".join(path.name for path in bare[:5]) + ", ..." * (len(bare) > 5)

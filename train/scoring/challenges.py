@@ -51,7 +51,12 @@ _COST_OF_A_MISS = 5
 
 def read_record_labels(folder: Path) -> dict[str, str]:
     """Each record's true verdict by its name, from the rows `name,label` of `REFERENCE.csv`."""
-    path = folder / LABEL_FILE
+    rows = read_label_rows(folder / LABEL_FILE)
+    return {name.rpartition("/")[2]: verdict for name, verdict in rows.items()}
+
+
+def read_label_rows(path: Path) -> dict[str, str]:
+    """The same by the names as they are written, which may start with a folder."""
     lines = path.read_text("utf-8-sig", "replace").splitlines()
     try:
         rows = [[cell.strip() for cell in row] for row in csv.reader(lines)]
@@ -63,7 +68,7 @@ def read_record_labels(folder: Path) -> dict[str, str]:
             continue
         if len(row) < 2:
             raise RecordingError(f"{path}, line {number}: give a record's name, a comma, its label")
-        name, label = row[0].rpartition("/")[2], row[1].lower()
+        name, label = row[0], row[1].lower()
         if number == 1 and label in ("label", "verdict"):
             continue
         if label not in _VERDICT_OF_LABEL:

@@ -3,26 +3,37 @@
 import logging
 import math
 import re
-from collections import Counter
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from beatwire.device import EVENT_KINDS, Episode, Model, load_model, run
+from beatwire.device import EVENT_KINDS, Episode, Limits, Model, load_model, run
 from beatwire.recordings import (
     Annotations,
     RecordingReader,
-    find_labelled,
     open_recording,
     read_annotations,
 )
 from beatwire.recordings.core.source import StrPath
 from beatwire.recordings.databases.find import recording_name
+from beatwire.recordings.labels.files import find_where, has_labels
 from beatwire.train.scoring.beats import BeatScore
+from beatwire.train.scoring.challenges import (
+    ALARM_LIMITS,
+    ALARM_WINDOW_S,
+    Alarm,
+    AlarmScore,
+    VerdictScore,
+    score_alarms,
+    score_verdicts,
+)
 from beatwire.train.scoring.episodes import EpisodeScore, annotated_episodes, score_episodes
+from beatwire.train.scoring.false_alarms import FalseAlarms, count_false_alarms, kinds_told_by
 from beatwire.train.scoring.matching import LEARNING_S, MATCH_WINDOW_S, Pairs, match_beats
+from beatwire.train.scoring.whole_records import AlarmRecord, VerdictRecord, label_reader
 
 log = logging.getLogger(__name__)
 
@@ -70,6 +81,7 @@ class RecordEvaluation:
     reference: Annotations
     test: Annotations
     episodes: list[Episode] | None
+    limits: Limits = field(default_factory=Limits)
 
     @cached_property
     def pairs(self) -> Pairs | None:
@@ -89,10 +101,7 @@ class RecordEvaluation:
         if not self.reference.rhythms() and not self.reference.vf_stretches():
             return None
         truth = annotated_episodes(self.reference, self.seconds)
-        found = self.episodes
-        if found is None:
-            found = annotated_episodes(self.test, self.seconds)
-        return score_episodes(truth, found, self.start_s, self.seconds)
+        return score_episodes(truth, _reported(self), self.start_s, self.seconds)
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure, for JSON."""
@@ -105,14 +114,25 @@ class RecordEvaluation:
         }
 
 
+def _reported(record: RecordEvaluation) -> list[Episode]:
+    if record.episodes is None:
+        return annotated_episodes(record.test, record.seconds)
+    return record.episodes
+
+
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The scores of `subject` from `start_s` on. `too_short` names records that end before."""
+    """The scores of `subject` from `start_s` on. `too_short` names records that end before.
+
+    `records` are the annotated ones. Those with one label each are scored whole, and listed apart.
+    """
 
     subject: str
     start_s: float
     records: list[RecordEvaluation]
     too_short: list[str]
+    alarm_records: list[AlarmRecord] = field(default_factory=list)
+    verdict_records: list[VerdictRecord] = field(default_factory=list)
 
     @cached_property
     def beats(self) -> BeatScore:
@@ -125,6 +145,35 @@ class Evaluation:
         scores = [record.rhythms for record in self.records if record.rhythms]
         return {kind: sum((s[kind] for s in scores), EpisodeScore()) for kind in EVENT_KINDS}
 
+    @cached_property
+    def false_alarms(self) -> dict[str, FalseAlarms] | None:
+        """Of each kind, on the annotated records; None if a test's files hold only beats."""
+        if all(
+            r.episodes is None and not r.test.rhythms() and not _reported(r) for r in self.records
+        ):
+            return None
+        databases = defaultdict(list)
+        for record in self.records:
+            databases[record.path.absolute().parent].append(record)
+        counts = [
+            count_false_alarms(r.reference, _reported(r), r.start_s, r.seconds, r.limits, told)
+            for records in databases.values()
+            for r, told in zip(records, kinds_told_by([r.reference for r in records]), strict=True)
+        ]
+        return {kind: sum((c[kind] for c in counts), FalseAlarms()) for kind in EVENT_KINDS}
+
+    @cached_property
+    def alarms(self) -> dict[str, AlarmScore] | None:
+        """The score of CinC 2015 for each kind of alarm, and `gross`; None without such records."""
+        outcomes = [(record.alarm, record.kept) for record in self.alarm_records]
+        return score_alarms(outcomes) if outcomes else None
+
+    @cached_property
+    def verdicts(self) -> VerdictScore | None:
+        """The score of CinC 2017; None if no record has a true verdict."""
+        outcomes = [(r.label, r.verdict, r.episodes) for r in self.verdict_records]
+        return score_verdicts(outcomes) if outcomes else None
+
     def to_dict(self) -> dict[str, Any]:
         """Every figure, for JSON."""
         return {
@@ -133,10 +182,22 @@ class Evaluation:
             "start_s": self.start_s,
             "match_window_s": MATCH_WINDOW_S,
             "note": CLASS_NOTE,
-            "gross": {"beats": self.beats.to_dict(), "rhythms": _rhythms_to_dict(self.rhythms)},
+            "gross": {
+                "beats": self.beats.to_dict(),
+                "rhythms": _rhythms_to_dict(self.rhythms),
+                "false_alarms": _each_to_dict(self.false_alarms),
+                "alarms": _each_to_dict(self.alarms),
+                "verdicts": self.verdicts and self.verdicts.to_dict(),
+            },
             "records": [record.to_dict() for record in self.records],
+            "alarm_records": [record.to_dict() for record in self.alarm_records],
+            "verdict_records": [record.to_dict() for record in self.verdict_records],
             "too_short": self.too_short,
         }
+
+
+def _each_to_dict(scores: Mapping[str, FalseAlarms | AlarmScore] | None) -> dict[str, Any] | None:
+    return None if scores is None else {kind: score.to_dict() for kind, score in scores.items()}
 
 
 def _rhythms_to_dict(scores: dict[str, EpisodeScore]) -> dict[str, Any]:
@@ -151,6 +212,7 @@ def evaluate(
     reference: str = "atr",
     lead: str | None = None,
     fs: float | None = None,
+    limits: Limits | Mapping[str, int] | None = None,
     progress: Callable[[list[Path]], Iterable[Path]] = iter,
 ) -> Evaluation:
     """Score a model, also by name or path (by default `mlp`), or annotation files, as EC57 does.
@@ -158,57 +220,85 @@ def evaluate(
     `recordings` are names for `find_labelled`, and `reference` is the extension of their true
     annotations. A model sees each recording from its first sample, but only what lies after
     `start_s` counts. `progress` may wrap the list of recordings, as `tqdm` does.
+
+    A recording without annotations is scored whole, if its header judges an alarm or a
+    `REFERENCE.csv` beside it gives its verdict. The former has `ALARM_LIMITS` by default. `limits`
+    replaces the defaults, or as a mapping only the fields that it names.
     """
     if not 0 <= start_s < math.inf:
         raise ValueError(f"scoring cannot start at {start_s:g} s")
     if not isinstance(subject, Model | AnnotationFiles):
         subject = load_model(subject or "mlp")
     true_files = AnnotationFiles(reference)
-    paths = find_labelled(recordings, reference)
+    label_of = label_reader()
+    paths = find_where(recordings, lambda path: has_labels(path, reference) or bool(label_of(path)))
     if not paths:
         raise ValueError("there is no recording to score")
     stems = Counter(map(recording_name, paths))
     stem, uses = stems.most_common(1)[0]
     if uses > 1 and isinstance(subject, AnnotationFiles) and subject.folder is not None:
         raise ValueError(f"{uses} recordings are named {stem}; score each against its own folder")
-    records = []
+    records, alarms, verdicts = [], [], []
     too_short = {}
     for path in progress(paths):
         recording = open_recording(path, lead, fs)
         name = recording.name if stems[recording.name] == 1 else str(path)
-        truth = true_files.read(recording)
-        if recording.seconds <= start_s:
-            too_short[name] = recording.seconds
-            continue
-        found = _find(subject, recording, name)
-        records.append(
-            RecordEvaluation(name, path, recording.lead, start_s, recording.seconds, truth, *found)
-        )
-        if records[-1].pairs is None:
-            log.warning("%s: the reference marks no beats, so it has no beat scores", name)
+        label = None if has_labels(path, reference) else label_of(path)
+        chosen = _choose_limits(ALARM_LIMITS if isinstance(label, Alarm) else Limits(), limits)
+        if isinstance(label, Alarm):
+            if recording.seconds <= ALARM_WINDOW_S[0]:
+                raise ValueError(
+                    f"{name} lasts {recording.seconds:.1f} s, but its alarm is at 300 s"
+                )
+            _, episodes, _ = _find(subject, recording, name, chosen)
+            alarms.append(AlarmRecord(name, label, label.is_kept_by(episodes), chosen))
+        elif label:
+            _, episodes, verdict = _find(subject, recording, name, chosen)
+            verdicts.append(VerdictRecord(name, label, verdict, episodes))
+        else:
+            truth = true_files.read(recording)
+            if recording.seconds <= start_s:
+                too_short[name] = recording.seconds
+                continue
+            test, episodes, _ = _find(subject, recording, name, chosen)
+            own = episodes if isinstance(subject, Model) else None
+            records.append(
+                RecordEvaluation(
+                    name, path, recording.lead, start_s, recording.seconds, truth, test, own, chosen
+                )
+            )
+            if records[-1].pairs is None:
+                log.warning("%s: the reference marks no beats, so it has no beat scores", name)
 
     problems = [
         f"{name} lasts {seconds:.1f} s, but the first {start_s:g} s are left out for learning; "
         "use --start 0 to score all of it"
         for name, seconds in too_short.items()
     ]
-    if not records:
+    if len(too_short) == len(paths):
         raise ValueError(problems[0])
     for problem in problems:
         log.warning("%s", problem)
-    return Evaluation(_describe(subject), start_s, records, list(too_short))
+    return Evaluation(_describe(subject), start_s, records, list(too_short), alarms, verdicts)
+
+
+def _choose_limits(defaults: Limits, given: Limits | Mapping[str, int] | None) -> Limits:
+    return given if isinstance(given, Limits) else replace(defaults, **(given or {}))
 
 
 def _find(
-    subject: Model | AnnotationFiles, recording: RecordingReader, name: str
-) -> tuple[Annotations, list[Episode] | None]:
+    subject: Model | AnnotationFiles, recording: RecordingReader, name: str, limits: Limits
+) -> tuple[Annotations, list[Episode], str | None]:
+    """The marks, the episodes and the verdict."""
     if isinstance(subject, AnnotationFiles):
-        return subject.read(recording), None
+        marks = subject.read(recording)
+        return marks, annotated_episodes(marks, recording.seconds), None
     try:
-        results = run(recording.read().samples, recording.fs, subject)
+        results = run(recording.read().samples, recording.fs, subject, limits)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from error
-    return Annotations(recording.fs, results.samples, results.labels), results.episodes
+    beats = Annotations(recording.fs, results.samples, results.labels)
+    return beats, results.episodes, results.verdict
 
 
 def _describe(subject: Model | AnnotationFiles) -> str:

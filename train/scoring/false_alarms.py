@@ -1,6 +1,6 @@
 """Which reported events are false, by the reference's rhythm marks and by its beats."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
@@ -44,21 +44,19 @@ class FalseAlarms:
         return {**vars(self), "per_day": self.per_day}
 
 
-def kinds_told_by(database: Iterable[Annotations]) -> set[str]:
-    """The kinds whose absence from one database's annotations means that they did not occur.
+def kinds_told_by(database: Sequence[Annotations]) -> list[set[str]]:
+    """For each record of one database, the kinds that did not occur unless its reference says so.
 
-    Its authors may not use every rhythm mark, and some label every beat N.
+    The authors of a database may not use every rhythm mark, and some label every beat N.
     """
-    kinds: set[str] = set()
-    for reference in database:
-        # A stretch that is marked as noise says nothing about the others that a device rejects.
-        kinds |= {episode.kind for episode in annotated_episodes(reference, 0)} - {"unreadable"}
-        classes = set(reference.beats().labels.tolist())
-        if classes:
-            kinds |= _TOLD_BY_BEAT_TIMES
-        if classes - {"N", "Q"}:
-            kinds |= _TOLD_BY_BEAT_CLASSES
-    return kinds
+    marked = {episode.kind for record in database for episode in annotated_episodes(record, 0)}
+    has_classes = any(np.isin(record.labels, ["S", "V", "F"]).any() for record in database)
+    by_beats = _TOLD_BY_BEAT_TIMES | (_TOLD_BY_BEAT_CLASSES if has_classes else set())
+    return [
+        (marked if record.rhythms() or record.vf_stretches() else set())
+        | (by_beats if len(record.beats()) else set())
+        for record in database
+    ]
 
 
 def episodes_in_beats(reference: Annotations, limits: Limits) -> list[Episode]:

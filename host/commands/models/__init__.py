@@ -1,1 +1,1 @@
-"""The commands that make, score and export models. May import: common."""
+"""The commands that make, score and export models. May import: common, limits."""

@@ -1,4 +1,4 @@
-"""`beatwire evaluate`: scores against reference annotations."""
+"""`beatwire evaluate`: scores against reference annotations, or one label a record."""
 
 import argparse
 import json
@@ -12,10 +12,11 @@ from beatwire.host.commands.common import (
     add_reading_flags,
     add_recordings,
 )
+from beatwire.host.commands.limits import add_limit_flags, given_limits
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_recordings(parser, "an annotated file")
+    add_recordings(parser, "a labelled file")
     add_model_flag(parser)
     parser.set_defaults(model=None)
     parser.add_argument(
@@ -48,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_reading_flags(parser)
     add_json_flag(parser)
+    add_limit_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -74,6 +76,7 @@ def run(args: argparse.Namespace) -> int:
         reference=args.reference.lstrip("."),
         lead=args.lead,
         fs=args.fs,
+        limits=given_limits(args),
         progress=partial(tqdm, unit="record", disable=None, leave=False),
     )
     print(
