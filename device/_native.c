@@ -4,9 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "rhythm_networks.h"
 #include "stages.h"
 
-enum { BEATS, EVENTS, VITALS, BLOCKS, PEAKS, KINDS };
+enum { BEATS, EVENTS, VITALS, BLOCKS, PEAKS, STEPS, KINDS };
 
 typedef struct {
     char *bytes;
@@ -17,7 +18,7 @@ typedef struct {
     bw_pipeline pipeline;
     bw_model model;
     records out[KINDS];
-    int out_of_memory, keep_peaks;
+    int out_of_memory, keep_inputs;
     uint8_t model_file[];
 } stream;
 
@@ -69,11 +70,23 @@ static void on_block(void *s, const bw_block *block) {
 
 void bw_training_peak(const bw_pipeline *p, const bw_peak *peak) {
     stream *s = p->sink.user;
-    if (!s->keep_peaks) return;
+    if (!s->keep_inputs) return;
     append_position(s, PEAKS,
                     4 * (p->now - (uint32_t)peak->age - BW_LOWPASS_DELAY) & BW_POSITION_MASK);
     append(s, PEAKS, &peak->score, sizeof peak->score);
     append(s, PEAKS, peak->cues, sizeof peak->cues);
+}
+
+void bw_training_step(const bw_pipeline *p, const bw_beat *beat, const int16_t *slots) {
+    stream *s = p->sink.user;
+    uint8_t is_beat = beat != NULL;
+    unsigned i, count = beat ? BW_BEAT_INPUTS - BW_STATE_SIZE : BW_RHYTHM_CUE_COUNT;
+    int16_t inputs[BW_BEAT_INPUTS - BW_STATE_SIZE] = {0};
+    if (!s->keep_inputs) return;
+    for (i = 0; i < count; i++) inputs[i] = slots[BW_SLOT(i)];
+    append_position(s, STEPS, beat ? beat->position : 4 * p->now & BW_POSITION_MASK);
+    append(s, STEPS, &is_beat, 1);
+    append(s, STEPS, inputs, sizeof inputs);
 }
 
 static void release(PyObject *capsule) {
@@ -87,20 +100,20 @@ static PyObject *start(PyObject *self, PyObject *args) {
     const char *file;
     Py_ssize_t size;
     unsigned short step;
-    int trace, keep_peaks, error;
+    int trace, keep_inputs, error;
     bw_limits l;
     bw_sink sink = {on_beat, on_event, on_vitals, NULL, NULL};
     stream *s;
     (void)self;
     if (!PyArg_ParseTuple(args, "y#H(HHHHHHH)pp", &file, &size, &step, &l.bradycardia_bpm,
                           &l.tachycardia_bpm, &l.sustain_ms, &l.pause_ms, &l.asystole_ms,
-                          &l.vt_beats, &l.vt_bpm, &trace, &keep_peaks)) {
+                          &l.vt_beats, &l.vt_bpm, &trace, &keep_inputs)) {
         return NULL;
     }
     s = calloc(1, sizeof *s + (size_t)size);
     if (!s) return PyErr_NoMemory();
     memcpy(s->model_file, file, (size_t)size);
-    s->keep_peaks = keep_peaks;
+    s->keep_inputs = keep_inputs;
     sink.user = s;
     sink.block = trace ? on_block : NULL;
     error = bw_model_load(&s->model, s->model_file, (size_t)size);
@@ -150,10 +163,17 @@ static PyObject *flush(PyObject *self, PyObject *capsule) {
     return take_records(s);
 }
 
+static PyObject *verdict(PyObject *self, PyObject *capsule) {
+    stream *s = PyCapsule_GetPointer(capsule, NULL);
+    (void)self;
+    return s ? PyLong_FromLong(bw_verdict(&s->pipeline)) : NULL;
+}
+
 static PyMethodDef functions[] = {
-    {"start", start, METH_VARARGS, "start(model_file, step, limits, trace, keep_peaks) -> stream"},
+    {"start", start, METH_VARARGS, "start(model_file, step, limits, trace, keep_inputs) -> stream"},
     {"push", push, METH_VARARGS, "push(stream, samples) -> records"},
     {"flush", flush, METH_O, "flush(stream) -> records"},
+    {"verdict", verdict, METH_O, "verdict(stream) -> its index, or -1"},
     {NULL, NULL, 0, NULL},
 };
 

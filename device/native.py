@@ -1,19 +1,30 @@
 """The compiled C runtime, with its records as arrays and its positions unwrapped."""
 
 import importlib
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from types import ModuleType
 
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device.reference.constants import CUE_COUNT, POSITION_HZ, POSITION_MASK
+from beatwire.device.reference.constants import (
+    BEAT_INPUTS,
+    CUE_COUNT,
+    POSITION_HZ,
+    POSITION_MASK,
+    STATE_SIZE,
+    VERDICTS,
+)
 from beatwire.device.reference.limits import Limits
 from beatwire.device.reference.model import Model
 from beatwire.device.reference.results import BEAT, BLOCK, EVENT, VITALS, Results, sample_step
 
 # Every envelope peak that the gate judged: what the gate is trained on.
 PEAK = np.dtype([("position", "<i8"), ("score", "<i4"), ("cues", "i1", CUE_COUNT)])
+# Every step of the rhythm networks, with its inputs but for the states. A frame has fewer.
+STEP = np.dtype(
+    [("position", "<i8"), ("is_beat", "?"), ("inputs", "<i2", BEAT_INPUTS - STATE_SIZE)]
+)
 # Far less than half the range of a position, even at the lowest rate.
 _LONGEST_PUSH = 2**24
 
@@ -30,7 +41,7 @@ class NativeStream:
     """One stream through the C runtime."""
 
     def __init__(
-        self, fs: float, model: Model, limits: Limits, trace: bool, keep_peaks: bool = False
+        self, fs: float, model: Model, limits: Limits, trace: bool, keep_inputs: bool = False
     ) -> None:
         native = extension()
         if native is None:
@@ -40,11 +51,12 @@ class NativeStream:
         self._native = native
         self._fs = fs
         self._sample_count = 0
-        self._keep_peaks = keep_peaks
+        self._keep_inputs = keep_inputs
         self._stream = native.start(
-            model.to_bytes(card=False), sample_step(fs), astuple(limits), trace, keep_peaks
+            model.to_bytes(card=False), sample_step(fs), astuple(limits), trace, keep_inputs
         )
         self.peaks: list[NDArray[np.void]] = []
+        self.steps: list[NDArray[np.void]] = []
 
     def push(self, samples: NDArray[np.int16]) -> Results:
         if len(samples) > _LONGEST_PUSH:
@@ -54,11 +66,13 @@ class NativeStream:
         return self._results(self._native.push(self._stream, np.ascontiguousarray(samples)))
 
     def flush(self) -> Results:
-        return self._results(self._native.flush(self._stream))
+        results = self._results(self._native.flush(self._stream))
+        verdict = self._native.verdict(self._stream)
+        return replace(results, verdict=VERDICTS[verdict] if verdict >= 0 else None)
 
     def _results(self, records: tuple[bytearray, ...]) -> Results:
-        dtypes = (BEAT, EVENT, VITALS, BLOCK, PEAK)
-        beats, events, vitals, blocks, peaks = map(np.frombuffer, records, dtypes)
+        dtypes = (BEAT, EVENT, VITALS, BLOCK, PEAK, STEP)
+        beats, events, vitals, blocks, peaks, steps = map(np.frombuffer, records, dtypes)
         now = int(self._sample_count / self._fs * POSITION_HZ)
         half = (POSITION_MASK + 1) // 2
         if now >= half:
@@ -66,6 +80,7 @@ class NativeStream:
                 placed["position"] = (
                     now + ((placed["position"] - now + half) & POSITION_MASK) - half
                 )
-        if self._keep_peaks:
+        if self._keep_inputs:
             self.peaks.append(peaks)
+            self.steps.append(steps)
         return Results(self._fs, beats, events, vitals, blocks)

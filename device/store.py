@@ -6,19 +6,21 @@ from pathlib import Path
 from beatwire.device.reference.constants import MODEL_MAGIC
 from beatwire.device.reference.model import Model, ModelError
 
-SHIPPED = ("mlp", "knn")
+SHIPPED = ("mlp", "knn", "mlp-1", "knn-1")
 SHIPPED_FOLDER = Path(__file__).parent / "models"
 # Well above the largest model that the format can hold.
 _LARGEST_FILE = 2**24
 
 
 def load_model(source: Model | str | os.PathLike[str] = "mlp") -> Model:
-    """Read a model file, or the shipped model `mlp` or `knn`. A `Model` is passed through."""
+    """Read a model file, or one of the `SHIPPED` models. A `Model` is passed through."""
     if isinstance(source, Model):
         return source
     path = SHIPPED_FOLDER / f"{source}.bwm" if source in SHIPPED else Path(source)
     if not path.is_file():
-        raise ModelError(f"there is no model file {source}; the shipped models are mlp and knn")
+        raise ModelError(
+            f"there is no model file {source}; the shipped models are {', '.join(SHIPPED)}"
+        )
     with path.open("rb") as file:
         data = file.read(_LARGEST_FILE)
     try:

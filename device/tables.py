@@ -10,41 +10,21 @@ from beatwire.device.reference.constants import EVENT_KINDS, FEATURE_NAMES
 from beatwire.device.reference.limits import RANGES, Limits
 from beatwire.device.reference.link import constants as link
 from beatwire.device.reference.rhythm import constants as rhythm
-from beatwire.device.reference.rhythm.constants import (
-    BEAT_FEATURES,
-    JUDGED_KINDS,
-    RHYTHM_CUES,
-    RULE_THRESHOLDS,
-)
-from beatwire.device.reference.rhythm.weights import JUDGES
+from beatwire.device.reference.rhythm.first_pipeline import FIRST_RHYTHM
 
 _DEVICE = Path(__file__).parent
 _NOTICE = "Written by `make tables` from device/reference. Do not edit."
 
 
-def _rhythm_indices() -> dict[str, int]:
-    """Each cue's and each limit's index, and where each judge starts in JUDGES."""
-    table = {f"RHYTHM_CUE_{name.upper()}": index for index, name in enumerate(RHYTHM_CUES)}
-    table["RHYTHM_CUE_COUNT"] = len(RHYTHM_CUES)
-    table |= {f"LIMIT_{name.upper()}": index for index, name in enumerate(RANGES)}
-    table["LIMIT_COUNT"] = len(RANGES)
-    offset = 0
-    for kind in JUDGED_KINDS:
-        table[f"JUDGE_{kind.upper()}"] = offset
-        offset += len(JUDGES[kind].packed())
-    return table
-
-
 def arrays() -> dict[str, list[int]]:
-    """In THRESHOLDS, each kind has one to start and one to end; 0 stands for a user's limit."""
-    thresholds = RULE_THRESHOLDS | {kind: (n.to_start, n.to_end) for kind, n in JUDGES.items()}
+    """In THRESHOLDS, each kind has one to start and one to end; 0 if it is set elsewhere."""
     bounds = [value for name in RANGES for value in (*RANGES[name], getattr(Limits(), name))]
     return {
         "LIMIT_BOUNDS": bounds,
         "LIMIT_BYTES": [byte for value in bounds for byte in value.to_bytes(2, "little")],
-        "BEAT_FEATURES": [FEATURE_NAMES.index(name) for name in BEAT_FEATURES],
-        "THRESHOLDS": list(bytes(v for kind in EVENT_KINDS for v in thresholds.get(kind, (0, 0)))),
-        "JUDGES": [value for kind in JUDGED_KINDS for value in JUDGES[kind].packed()],
+        "BEAT_FEATURES": [FEATURE_NAMES.index(name) for name in rhythm.BEAT_FEATURES],
+        "THRESHOLDS": [v for kind in EVENT_KINDS for v in rhythm.RULE_THRESHOLDS.get(kind, (0, 0))],
+        "FIRST_RHYTHM": list(FIRST_RHYTHM.to_bytes()),
     }
 
 
@@ -58,6 +38,11 @@ def values() -> dict[str, int]:
         ("EVENT", EVENT_KINDS),
         ("CUE", constants.CUE_NAMES),
         ("FEATURE", FEATURE_NAMES),
+        ("VERDICT", constants.VERDICTS),
+        ("RHYTHM_CUE", rhythm.RHYTHM_CUES),
+        ("BEAT_OUTPUT", constants.BEAT_OUTPUTS),
+        ("FRAME_OUTPUT", constants.FRAME_OUTPUTS),
+        ("LIMIT", tuple(RANGES)),
     ):
         table |= {f"{prefix}_{name.upper()}": index for index, name in enumerate(members)}
         table[f"{prefix}_COUNT"] = len(members)
@@ -65,7 +50,7 @@ def values() -> dict[str, int]:
         for prefix, value in zip(("DEFAULT", "MIN", "MAX"), (default, *RANGES[name]), strict=True):
             table[f"{prefix}_{name.upper()}"] = value
     table["MODEL_MAGIC"] = int.from_bytes(constants.MODEL_MAGIC, "little")
-    return table | _rhythm_indices()
+    return table
 
 
 def c_header() -> str:

@@ -18,7 +18,7 @@ from emlearn.net import c_generate_net_loadable
 from numpy.typing import NDArray
 
 from beatwire.device import Model, load_model, run
-from beatwire.device.reference.classify import classify, forward
+from beatwire.device.reference.model.classify import classify, forward
 from beatwire.host.firmware.cost import CPUS
 from beatwire.host.firmware.images import BARE, BOARDS, PROCESSORS, build_image
 from beatwire.host.firmware.machine import Machine

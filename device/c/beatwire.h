@@ -25,6 +25,8 @@ enum bw_error {
     BW_ERR_LIMITS = -7
 };
 
+#define BW_NO_VERDICT (-1)
+
 /* The `step` for a sampling rate. A constant rate is worked out by the compiler. */
 #define BW_STEP(hz) ((uint16_t)(BW_TICK_HZ * 32768.0 / (hz) + 0.5))
 
@@ -77,6 +79,7 @@ typedef struct {
     uint32_t hash;
     uint16_t point_count;
     uint8_t gate_count, layer_count, neighbours, width;
+    const uint8_t *rhythm, *beat_layers, *verdict_layers;
 } bw_model;
 
 typedef struct {
@@ -104,6 +107,10 @@ void bw_push(bw_pipeline *pipeline, const int16_t *samples, size_t count);
 
 /* Ends the stream: reports the last beats and closes open events. Call bw_init to go on. */
 void bw_flush(bw_pipeline *pipeline);
+
+/* BW_VERDICT_NORMAL and so on for the stream so far, which should be short: 10 s to 2 minutes.
+ * Ask after bw_flush to count its last beats. BW_NO_VERDICT with a model of pipeline 1. */
+int bw_verdict(const bw_pipeline *pipeline);
 
 /* Scores BW_FEATURE_COUNT features and returns the label. */
 uint8_t bw_classify(const bw_model *model, const int8_t *features, int16_t *scores);

@@ -6,23 +6,32 @@
 
 #include "tables.h"
 
+/* A network's state, with its mean and its highest values so far. */
+typedef struct {
+    int16_t state[BW_STATE_SIZE], mean[BW_STATE_SIZE], highest[BW_STATE_SIZE];
+    uint8_t steps;
+} bw_memory;
+
 typedef struct {
     uint8_t arrived, off_blocks; /* in this frame: whether a beat came, and the blocks lost */
+    uint8_t arrivals;            /* its detections, whether they stood or not */
     uint8_t idle;                /* a bit for each active frame in a row without a beat */
     uint8_t was_active;          /* the last frame was neither quiet nor broken */
-    uint8_t queued, quality, after_ventricular;
-    uint16_t intervals;   /* how many the next beat's heart rate spans */
-    uint16_t ventricular; /* a bit for each recent beat, the newest lowest */
-    uint16_t open;        /* a bit for each kind */
+    uint8_t queued, quality, after_ventricular, calm_blocks;
+    uint16_t intervals;    /* how many the next beat's heart rate spans */
+    uint16_t ventricular;  /* a bit for each recent beat, the newest lowest */
+    uint16_t open, raised; /* a bit for each kind */
     uint16_t heart_rate;
     uint16_t limits[BW_LIMIT_COUNT]; /* with times in positions */
-    int16_t log_top;
-    uint32_t frame_end;      /* a position; those of recent beats differ from it in 16 bits only */
-    int32_t level, baseline; /* the envelope's top and the signal's value where there were beats */
+    int16_t log_top, rest;           /* `rest`: the signal's mean in the last frame with a beat */
+    uint32_t frame_end; /* a position; those of recent beats differ from it in 16 bits only */
+    /* The envelope's top and lowest value, and the signal's value, where there were beats. */
+    int32_t level, floor, baseline;
     int32_t ages[BW_AGE_COUNT];
     int32_t sums[BW_EVENT_COUNT];
     int16_t cues[BW_RHYTHM_CUE_COUNT];
-    uint16_t queue[BW_QUEUE_SIZE]; /* twice a beat's age, plus 1 for V */
+    uint16_t queue[BW_QUEUE_SIZE]; /* 4 times a beat's age, plus 2 if it ends a run, plus 1 for V */
+    bw_memory beats, frames;
 } bw_rhythm;
 
 #endif

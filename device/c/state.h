@@ -64,6 +64,7 @@ typedef struct {
     bw_intervals pending;
     int32_t typical_qrs, typical_p, typical_p_correlation;
     uint8_t usual, waiting;
+    int8_t r_sign; /* of the last usual beat's R mark */
 } bw_context;
 
 #endif

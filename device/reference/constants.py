@@ -1,7 +1,7 @@
 """Every number that the runtimes share. `make tables` writes them out for C and MicroPython."""
 
-# Stored in each model. It rises whenever the same samples would give other results.
-PIPELINE_VERSION = 1
+# The newest pipeline. Each model names its own, and keeps that one's results for good.
+PIPELINE_VERSION = 2
 
 NO_SIGNAL = -32768
 LOWEST_RATE_HZ = 100
@@ -223,9 +223,25 @@ FEATURE_NAMES = tuple(name for group in FEATURE_GROUPS.values() for name in grou
 FEATURE_COUNT = len(FEATURE_NAMES)
 CUE_COUNT = len(CUE_NAMES)
 
+# --- rhythm networks --- Their inputs and states count 1/2048, and their outputs 1/256.
+STATE_SIZE = 16
+FEATURE_SCALE = 16
+FRAME_CUE_COUNT = 28
+# The beat network reads a beat's features, whether it is S, whether it is V, the last cues of the
+# last frame, and its own state. The frame network reads every cue, then both states.
+BEAT_CUE_COUNT = 6
+BEAT_INPUTS = FEATURE_COUNT + 2 + BEAT_CUE_COUNT + STATE_SIZE
+FRAME_INPUTS = FRAME_CUE_COUNT + 2 * STATE_SIZE
+# The verdict network reads the mean of both states, then their highest values.
+VERDICT_INPUTS = 4 * STATE_SIZE
+# After these logits, a network gives where each value of its state is to go, then how far.
+BEAT_OUTPUTS = ("is_beat", "ends_run")
+LEARNED_KINDS = ("vf", "af", "flutter", "unreadable")
+FRAME_OUTPUTS = (*LEARNED_KINDS, "standstill")
+
 # --- model file ---
 MODEL_MAGIC = b"BWMD"
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2
 MAX_LAYERS = 4
 # With these two, every sum in a layer stays below 2**30.
 MAX_WIDTH = 128

@@ -7,11 +7,13 @@ from beatwire.device.reference import constants as k
 from beatwire.device.reference.beats import filter
 from beatwire.device.reference.beats.peaks import Peaks
 from beatwire.device.reference.beats.qrs import Detector
-from beatwire.device.reference.classify import classify
 from beatwire.device.reference.limits import Limits
 from beatwire.device.reference.model import Model
+from beatwire.device.reference.model.classify import classify
 from beatwire.device.reference.results import BEAT, BLOCK, Results, sample_step
-from beatwire.device.reference.rhythm import frames as rhythm
+from beatwire.device.reference.rhythm.cues import Signals
+from beatwire.device.reference.rhythm.first_pipeline import FIRST_RHYTHM
+from beatwire.device.reference.rhythm.frames import Follower
 
 
 def run_reference(
@@ -28,7 +30,9 @@ def run_reference(
     envelope = filter.envelope(signal, first)
     gaps = filter.gaps(samples, step, padded_blocks)
 
-    found = Detector(model.gate, Peaks(signal, envelope, first)).run(gaps, end)
+    rhythm = model.rhythm or FIRST_RHYTHM
+    detector = Detector(model.gate, Peaks(signal, envelope, first), rhythm.r_preference)
+    found = detector.run(gaps, end)
     beats = np.zeros(len(found), BEAT)
     if found:
         beats["position"] = [beat.position for beat in found]
@@ -36,11 +40,11 @@ def run_reference(
         beats["scores"] = classify(model, beats["features"])
         beats["label"] = beats["scores"].argmax(1)
     report_blocks = np.array([beat.block for beat in found], np.int64)
-    reported = rhythm.follow(
-        signal, envelope, gaps[:whole_blocks], beats, report_blocks, end, limits
-    )
+    signals = Signals(resampled, signal, envelope, gaps[:whole_blocks], detector.usual_heights)
+    follower = Follower(signals, rhythm, limits)
+    reported = follower.run(beats, report_blocks, end)
 
     blocks = np.zeros(whole_blocks if trace else 0, BLOCK)
     for name, values in (("resampled", resampled), ("filtered", signal), ("envelope", envelope)):
         blocks[name] = values.reshape(padded_blocks, -1)[: len(blocks)]
-    return Results(fs, *reported, blocks)
+    return Results(fs, *reported, blocks, follower.verdict())

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from onnx import TensorProto, helper, numpy_helper
 
 from beatwire.device import FEATURE_NAMES, LABELS, Model
-from beatwire.device.reference.classify import VOTE
+from beatwire.device.reference.model.classify import VOTE
 from beatwire.device.reference.model import Layer, Prototypes
 
 OPSET = 13

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from beatwire.device import FEATURE_NAMES, LABELS, Model, load_model
 from beatwire.device.reference import constants as k
-from beatwire.device.reference.classify import classify, forward
+from beatwire.device.reference.model.classify import classify, forward
 from beatwire.device.reference.model import Layer, Prototypes
 from beatwire.train.learners.quantise import Floats, quantise_network, quantise_projection
 

@@ -136,7 +136,7 @@ def beat_rows(example: Example, model: Model) -> Rows:
 
 def peak_rows(example: Example, model: Model) -> tuple[Rows, NDArray[np.int32]]:
     """The cues of every peak that the gate judged, with 1 for a true beat; and its scores."""
-    stream = NativeStream(example.fs, model, Limits(), trace=False, keep_peaks=True)
+    stream = NativeStream(example.fs, model, Limits(), trace=False, keep_inputs=True)
     stream.push(example.samples)
     stream.flush()
     peaks = np.concatenate(stream.peaks)

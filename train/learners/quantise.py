@@ -103,7 +103,7 @@ def quantise_projection(
     """A kNN's metric: a linear map to 8 bits that keeps distances, up to one common factor.
 
     The outputs are centred, so no mean is needed. Prototypes belong in the layer's own output
-    space: see `beatwire.device.reference.classify.forward`.
+    space: see `beatwire.device.reference.model.classify.forward`.
     """
     matrix = _finite(weights, "weights").T
     inputs = _calibration_rows(calibration, matrix.shape[1])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from beatwire.device import LABELS, Model
-from beatwire.device.reference.classify import forward
+from beatwire.device.reference.model.classify import forward
 from beatwire.device.reference.model import Activation, Layer, Prototypes
 from beatwire.train.examples.annotated import Rows
 from beatwire.train.learners import knn

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from beatwire.device import LABELS, Model, load_model, run
-from beatwire.device.reference.classify import classify
+from beatwire.device.reference.model.classify import classify
 from beatwire.recordings import (
     Annotations,
     Recording,

@@ -43,28 +43,31 @@ static BW_APART void cut_window(const int16_t *ring, unsigned at, int32_t part, 
     } while (++window != end);
 }
 
-/* The largest deflection from the level around the QRS, in quarter ticks from the middle. */
-static int32_t r_peak(const int16_t *middle) {
+/* The largest deflection from the level around the QRS, in quarter ticks from the middle.
+ * Usual beats keep to the side of the last one, or equal R and S waves would take turns. */
+static int32_t r_peak(bw_pipeline *p, const bw_peak *peak, const int16_t *middle) {
     int32_t level = ((int32_t)middle[-14] + middle[-12] + middle[-10] + middle[14]) >> 2, top = -1;
+    const int is_usual = peak->usual_fit.correlation >= BW_NEARLY_USUAL;
     int i, at = 0;
+    if (is_usual) level -= p->context.r_sign * BW_READ(p->model->rhythm[BW_R_PREFERENCE_AT]);
     for (i = -BW_R_SEARCH_TICKS; i <= BW_R_SEARCH_TICKS; i++) {
         if (bw_abs(middle[i] - level) > top) {
             top = bw_abs(middle[i] - level);
             at = i;
         }
     }
+    if (is_usual || !p->qrs.beats_seen) p->context.r_sign = middle[at] > level ? 1 : -1;
     return 4 * at + bw_vertex(bw_abs(middle[at - 1] - level), top, bw_abs(middle[at + 1] - level));
 }
 
-int32_t bw_shape_measure(const bw_pipeline *p, const bw_peak *peak, int32_t age,
-                         bw_template *beat) {
+int32_t bw_shape_measure(bw_pipeline *p, const bw_peak *peak, int32_t age, bw_template *beat) {
     int16_t window[BW_WINDOW_TICKS + 1], *shape = beat->shape;
     const int16_t *qrs = window + MIDDLE - BW_SLOPE_SIZE / 2;
     int32_t weight = 0, moment = 0;
     int i;
     cut_window(p->filter.signal, (unsigned)p->now - (unsigned)((age + 3) >> 2) - MIDDLE, -age & 3,
                peak->norm, window);
-    age -= r_peak(window + MIDDLE);
+    age -= r_peak(p, peak, window + MIDDLE);
     for (i = 0; i < BW_SLOPE_SIZE; i++) {
         int32_t slope = limited((int32_t)qrs[i + 1] - qrs[i - 1]);
         int32_t power = slope * slope >> 6;

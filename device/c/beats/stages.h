@@ -43,7 +43,7 @@ const bw_template *bw_templates_learn(bw_context *context, const bw_peak *peak,
                                       const bw_template *beat, int on_time);
 
 /* shape.c: fills in `beat`, and returns the age of its R peak. */
-int32_t bw_shape_measure(const bw_pipeline *p, const bw_peak *peak, int32_t age, bw_template *beat);
+int32_t bw_shape_measure(bw_pipeline *p, const bw_peak *peak, int32_t age, bw_template *beat);
 
 /* timing.c: fills in the features of the RR before a beat, and returns how early the beat is. */
 int32_t bw_timing_before(bw_timing *timing, int32_t interval, bw_intervals *own, int8_t *features);

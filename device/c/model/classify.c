@@ -3,12 +3,8 @@
 
 typedef char inputs_must_come_in_fours[(BW_CUE_COUNT | BW_FEATURE_COUNT) % 4 ? -1 : 1];
 
-/* Runs `count` layers on `values`, which has two halves of BW_MAX_WIDTH; returns the last output.
- */
-static int16_t *forward(const uint8_t *layer, unsigned count, const int8_t *first,
-                        unsigned first_count, int16_t *values) {
+int16_t *bw_forward(const uint8_t *layer, unsigned count, int16_t *values) {
     int16_t *in = values, *out = values + BW_MAX_WIDTH, *swap;
-    bw_widen(first, in, first_count);
     while (count--) {
         bw_layer(layer, in, out);
         layer += BW_LAYER_HEADER + BW_READ(layer[1]) * (4u + BW_READ(layer[0]));
@@ -46,13 +42,15 @@ static BW_APART void vote(const bw_model *model, int16_t *point, int16_t *scores
 
 int32_t bw_gate(const bw_model *model, const int8_t *cues) {
     int16_t values[2 * BW_MAX_WIDTH];
-    return *forward(model->gate, model->gate_count, cues, BW_CUE_COUNT, values);
+    bw_widen(cues, values, BW_CUE_COUNT);
+    return *bw_forward(model->gate, model->gate_count, values);
 }
 
 uint8_t bw_classify(const bw_model *model, const int8_t *features, int16_t *scores) {
-    int16_t values[2 * BW_MAX_WIDTH];
-    int16_t *out = forward(model->layers, model->layer_count, features, BW_FEATURE_COUNT, values);
+    int16_t values[2 * BW_MAX_WIDTH], *out;
     unsigned label = 0, i;
+    bw_widen(features, values, BW_FEATURE_COUNT);
+    out = bw_forward(model->layers, model->layer_count, values);
     if (model->neighbours) vote(model, out, scores);
     for (i = 0; i < BW_LABEL_COUNT; i++) {
         if (!model->neighbours) scores[i] = out[BW_SLOT(i)];

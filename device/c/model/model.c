@@ -42,9 +42,38 @@ static BW_RARE const uint8_t *check_network(const uint8_t *at, const uint8_t *en
     return at;
 }
 
-static int check_body(bw_model *m, const uint8_t *at, const uint8_t *end) {
-    uint32_t points = bw_word(at + 4), i;
+/* Returns where the rhythm model ends, or NULL if it is malformed. */
+static const uint8_t *check_rhythm(bw_model *m, const uint8_t *at, const uint8_t *end) {
+    static const uint8_t inputs[] BW_ROM = {BW_FRAME_INPUTS, BW_BEAT_INPUTS, BW_VERDICT_INPUTS};
+    static const uint8_t outputs[] BW_ROM = {BW_FRAME_OUTPUT_COUNT + 2 * BW_STATE_SIZE,
+                                             BW_BEAT_OUTPUT_COUNT + 2 * BW_STATE_SIZE,
+                                             BW_VERDICT_COUNT};
+    unsigned i, width, activation;
+    m->rhythm = at;
+    if (end - at < BW_RHYTHM_SETTINGS) return NULL;
+    for (i = BW_THRESHOLDS_AT; i < BW_RHYTHM_SETTINGS; i++) {
+        if (!BW_READ(at[i])) return NULL;
+    }
+    at += BW_RHYTHM_SETTINGS;
+    for (i = 0; i < sizeof inputs; i++) {
+        m->beat_layers = m->verdict_layers;
+        m->verdict_layers = at;
+        width = BW_READ(inputs[i]);
+        at = check_network(at, end, BW_READ(m->rhythm[i]), &width, &activation);
+        if (!at || width != BW_READ(outputs[i])) return NULL;
+    }
+    return at;
+}
+
+static int check_body(bw_model *m, unsigned version, const uint8_t *at, const uint8_t *end) {
+    static const uint8_t first_rhythm[] BW_ROM = BW_FIRST_RHYTHM;
+    uint32_t points, i;
     unsigned width = BW_CUE_COUNT, activation = 0;
+    m->rhythm = first_rhythm;
+    m->beat_layers = m->verdict_layers = NULL;
+    if (version > 1) at = check_rhythm(m, at, end);
+    if (!at || end - at < (int)COUNTS_SIZE) return 0;
+    points = bw_word(at + 4);
     m->gate_count = BW_READ(at[0]);
     m->layer_count = BW_READ(at[1]);
     m->neighbours = BW_READ(at[2]);
@@ -90,9 +119,10 @@ BW_RARE int bw_model_load(bw_model *model, const uint8_t *data, size_t size) {
         return BW_ERR_DAMAGED;
     }
     body_size = bw_word(data + 12);
-    if (!(versions & 0xffff) || !(versions >> 16) || size < HEADER_SIZE + CHECKSUM_SIZE ||
-        body_size < COUNTS_SIZE || body_size > size - HEADER_SIZE - CHECKSUM_SIZE ||
-        !check_body(&checked, data + HEADER_SIZE, data + HEADER_SIZE + body_size)) {
+    if (!versions || (versions & 0xffff) != versions >> 16 || size < HEADER_SIZE + CHECKSUM_SIZE ||
+        body_size > size - HEADER_SIZE - CHECKSUM_SIZE ||
+        !check_body(&checked, (unsigned)(versions >> 16), data + HEADER_SIZE,
+                    data + HEADER_SIZE + body_size)) {
         return BW_ERR_MALFORMED;
     }
     checked.hash = checksum(data + HEADER_SIZE, (size_t)body_size);

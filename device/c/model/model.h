@@ -33,6 +33,20 @@ static inline bw_layer_view bw_view_layer(const uint8_t *layer) {
     return view;
 }
 
+/* The rhythm model's settings, which its frame network follows. */
+enum {
+    BW_FRAME_LAYERS_AT,
+    BW_BEAT_LAYERS_AT,
+    BW_VERDICT_LAYERS_AT,
+    BW_R_PREFERENCE_AT,
+    BW_THRESHOLDS_AT,
+    BW_RHYTHM_SETTINGS = BW_THRESHOLDS_AT + 8
+};
+
+/* Runs `count` layers on `values`, which has two halves of BW_MAX_WIDTH and the inputs in the slots
+ * of the first. Returns the last layer's outputs, in their slots. */
+int16_t *bw_forward(const uint8_t *layer, unsigned count, int16_t *values);
+
 /* The gate's score; a peak is a beat when it is above 0. */
 int32_t bw_gate(const bw_model *model, const int8_t *cues);
 

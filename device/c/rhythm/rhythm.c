@@ -5,6 +5,7 @@
 #include "rhythm_cues.h"
 #include "rhythm_events.h"
 #include "rhythm_frames.h"
+#include "rhythm_networks.h"
 
 typedef char
     limits_must_be_an_array[sizeof(bw_limits) == BW_LIMIT_COUNT * sizeof(uint16_t) ? 1 : -1];
@@ -31,14 +32,17 @@ int bw_rhythm_init(bw_pipeline *p, const bw_limits *limits) {
 }
 
 void bw_rhythm_beat(bw_pipeline *p, bw_beat *beat) {
+    int8_t evidence[BW_BEAT_OUTPUT_COUNT] = {0};
     bw_cues_beat(&p->rhythm, beat);
-    bw_events_queue(&p->rhythm, beat);
+    if (BW_LEARNED(p)) bw_networks_beat(p, beat, evidence);
+    if (evidence[BW_BEAT_OUTPUT_IS_BEAT] < 0) return;
+    bw_events_queue(p, beat, evidence[BW_BEAT_OUTPUT_ENDS_RUN] > 0);
     if (p->sink.beat) p->sink.beat(p->sink.user, beat);
 }
 
 void bw_rhythm_block(bw_pipeline *p) {
     bw_rhythm *r = &p->rhythm;
-    bw_frames_block(r, &p->filter, ((unsigned)p->now - BW_BLOCK_TICKS) & (BW_SIGNAL_RING - 1));
+    bw_frames_block(p, ((unsigned)p->now - BW_BLOCK_TICKS) & (BW_SIGNAL_RING - 1));
     r->frame_end = 4 * ((p->now | (BW_SIGNAL_RING - 1)) + 1);
     if (!(p->now & (BW_VITALS_BLOCKS * BW_BLOCK_TICKS - 1)) && p->sink.vitals) {
         bw_vitals vitals;
@@ -51,6 +55,16 @@ void bw_rhythm_block(bw_pipeline *p) {
 
 void bw_rhythm_flush(bw_pipeline *p) {
     int32_t age = (uint16_t)(p->rhythm.frame_end - 4 * p->now + (uint32_t)p->qrs.end_age);
-    bw_events_follow(&p->rhythm, age, 1);
-    bw_events_interrupt(&p->rhythm, age, 0);
+    bw_events_follow(p, age, 1);
+    bw_events_interrupt(p, age, 0);
+}
+
+BW_RARE int bw_verdict(const bw_pipeline *p) {
+    const unsigned never_normal = BW_KIND(ASYSTOLE) | BW_KIND(VT) | BW_KIND(VF);
+    int verdict;
+    if (!BW_LEARNED(p)) return BW_NO_VERDICT;
+    if (p->rhythm.beats.steps < BW_FEWEST_VERDICT_BEATS) return BW_VERDICT_UNREADABLE;
+    verdict = bw_networks_verdict(p);
+    return verdict == BW_VERDICT_NORMAL && p->rhythm.raised & never_normal ? BW_VERDICT_OTHER
+                                                                           : verdict;
 }

@@ -1,4 +1,4 @@
-/* What the rhythm judges see, and the judges. A frame fills the filter's rings in order. */
+/* What the frame network sees. A frame fills the filter's rings in order. */
 #include "rhythm_cues.h"
 
 #include "fixed.h"
@@ -55,7 +55,7 @@ static int32_t leak(const int16_t *s, int32_t turns) {
     return sum;
 }
 
-void bw_cues_frame(bw_rhythm *r, const bw_filter *filter, int32_t top, int pace) {
+int32_t bw_cues_frame(bw_rhythm *r, const bw_filter *filter, int32_t top, int pace, int fresh) {
     const int16_t *signal = filter->signal;
     int32_t sums[BW_WAVE_CUE_COUNT], size = rise(signal, 4) + 8, calm = 0;
     int i;
@@ -67,20 +67,71 @@ void bw_cues_frame(bw_rhythm *r, const bw_filter *filter, int32_t top, int pace)
     for (i = 0; i < BW_ENVELOPE_RING; i += 4) calm += filter->envelope[i] <= top >> 2;
     sums[CUE(ENVELOPE_CALM)] = calm;
     top = bw_log2(top);
-    sums[CUE(TOP_CHANGE)] = pace * bw_min(bw_abs(top - r->log_top) >> 4, BW_LARGEST_TOP_CHANGE);
+    sums[CUE(TOP_CHANGE)] = !fresh * bw_min(bw_abs(top - r->log_top) >> 4, BW_LARGEST_TOP_CHANGE);
     r->log_top = (int16_t)top;
     size = bw_log2(size);
     for (i = 0; i < BW_WAVE_CUE_COUNT; i++) {
         follow(r->cues + i, 4 * (i < BW_RATIO_CUE_COUNT ? bw_log2(sums[i]) - size : 16 * sums[i]),
                pace);
     }
-    if (r->idle) follow(r->cues + CUE(OWN_MISMATCH), BW_IDLE_MISMATCH, BW_MISMATCH_PACE);
+    return size;
+}
+
+void bw_cues_idle_frame(bw_rhythm *r) {
+    follow(r->cues + CUE(OWN_MISMATCH), BW_IDLE_MISMATCH, BW_MISMATCH_PACE);
+}
+
+static int32_t log_size(int32_t value) { return bw_log2(value + BW_ENVELOPE_FLOOR); }
+
+#define SETTING(name) setting[CUE(name) - CUE(ARRIVALS)]
+
+void bw_cues_setting(bw_pipeline *p, int32_t top, int32_t floor, int32_t log_slope) {
+    bw_rhythm *r = &p->rhythm;
+    const int16_t *s = p->filter.signal, *x = p->filter.resampled + BW_LOWPASS_PAST;
+    int32_t setting[BW_RHYTHM_CUE_COUNT - CUE(ARRIVALS)];
+    int32_t low = s[0], high = s[0], mean = 0, band = 0, hiss = 0, crowded = 0, gaps = 0, usual;
+    int i;
+    for (i = 0; i < BW_SIGNAL_RING; i += 4) {
+        low = bw_min(low, s[i]);
+        high = bw_max(high, s[i]);
+        mean += s[i];
+    }
+    mean >>= 6;
+    for (i = 0; i < BW_SIGNAL_RING; i += 4) {
+        crowded += bw_min(s[i] - low, high - s[i]) <= (high - low) >> 4;
+    }
+    for (i = 0; i < BW_ENVELOPE_RING; i += 4) band += p->filter.envelope[i];
+    /* What the low-pass takes away, such as mains hum, shows only before it. */
+    for (i = 2; i < BW_BLOCK_TICKS; i++) hiss += bw_abs((int32_t)x[i] + x[i - 2] - 2 * (int32_t)x[i - 1]);
+    for (i = 0; i < BW_FRAME_BLOCKS; i++) gaps += p->filter.gaps >> i & 1;
+    if (!r->frames.steps) r->rest = (int16_t)mean;
+    top = log_size(top);
+    usual = p->context.templates[p->context.usual].traits[BW_HEIGHT];
+    if (!usual) usual = top;
+
+    SETTING(ARRIVALS) = 256 * (int32_t)r->arrivals;
+    SETTING(GAPS) = 128 * gaps;
+    SETTING(TOP_OVER_USUAL) = top - usual;
+    SETTING(SHIFT_OVER_USUAL) = log_size(bw_abs(mean - r->rest) << BW_HEIGHT_BITS) - usual;
+    SETTING(CROWDING) = 32 * crowded;
+    SETTING(FLOOR_OVER_USUAL) = log_size(floor) - usual;
+    SETTING(SPAN_OVER_USUAL) = log_size((high - low) << BW_HEIGHT_BITS) - usual;
+    SETTING(HISS_OVER_USUAL) = log_size(4 * hiss) - usual;
+    SETTING(MEAN_OVER_TOP) = 2 * (log_size(band >> 5) - top);
+    SETTING(SLOPE_OVER_TOP) = 2 * (log_slope - top);
+    SETTING(LOPSIDEDNESS) = 2048 * bw_abs(2 * mean - low - high) / (high - low + 1);
+    for (i = CUE(ARRIVALS); i < BW_RHYTHM_CUE_COUNT; i++) {
+        r->cues[i] = (int16_t)bw_clip(setting[i - CUE(ARRIVALS)], -BW_LARGEST_CUE, BW_LARGEST_CUE);
+    }
+    if (r->arrivals) r->rest = (int16_t)mean;
+    r->arrivals = 0;
 }
 
 void bw_cues_beat(bw_rhythm *r, const bw_beat *beat) {
     static const uint8_t features[BW_BEAT_FEATURE_COUNT] BW_ROM = BW_BEAT_FEATURES;
     unsigned ventricular = beat->label == BW_LABEL_V, i = 0;
     int pace = BW_MISMATCH_PACE;
+    r->arrivals++;
     /* Only the first cue follows a beat that is V or comes after one. */
     do {
         int32_t value = beat->features[BW_READ(features[i])];
@@ -90,13 +141,4 @@ void bw_cues_beat(bw_rhythm *r, const bw_beat *beat) {
         pace = (int)bw_min((beat->features[BW_FEATURE_BEATS_SEEN] + 1) >> 1, BW_ATRIAL_PACE);
     } while (++i < BW_BEAT_FEATURE_COUNT && !(ventricular | r->after_ventricular));
     r->after_ventricular = (uint8_t)ventricular;
-}
-
-int32_t bw_cues_score(const bw_rhythm *r, unsigned judge) {
-    static const int8_t judges[] BW_ROM = BW_JUDGES;
-    const int8_t *weight = judges + judge;
-    int32_t total = BW_READ(weight[0]) * ((int32_t)4 << BW_WEIGHT_BITS);
-    int i;
-    for (i = 0; i < BW_RHYTHM_CUE_COUNT; i++) total += (int32_t)BW_READ(weight[i + 1]) * r->cues[i];
-    return bw_clip(total >> BW_WEIGHT_BITS, -BW_TOP_SCORE, BW_TOP_SCORE);
 }

@@ -1,74 +1,97 @@
-/* The verdict on each frame: VF, noise or silence first, and then what its beats show. */
+/* What each frame is evidence of: VF, noise or silence first, and then what its beats show. */
 #include "rhythm_frames.h"
 
 #include "fixed.h"
 #include "rhythm_cues.h"
 #include "rhythm_events.h"
+#include "rhythm_networks.h"
 
-/* A quiet frame that drifts is an amplifier coming out of saturation. */
-static int is_recovering(const bw_rhythm *r, const int16_t *signal) {
-    int32_t drift = bw_abs((int32_t)signal[BW_DRIFT_TO] - signal[BW_DRIFT_FROM]);
-    return drift > r->level >> BW_DRIFT_BITS && !(r->open & BW_KIND(ASYSTOLE));
+#define EVIDENCE(name) evidence[BW_FRAME_OUTPUT_##name]
+
+static void count_idle(bw_rhythm *r, int quiet) {
+    r->idle = (uint8_t)(r->arrived | r->off_blocks | quiet ? 0 : r->idle << 1 | 1);
 }
 
-/* Weighs the frame's evidence for VF and for noise, and returns the latter. */
-static int32_t judge(bw_rhythm *r, const bw_filter *filter, int32_t top, int quiet) {
-    int32_t vf = 0, noise = BW_BROKEN_SCORE;
-    int pace = r->was_active;
-    r->was_active = 0;
-    if (r->off_blocks < BW_BROKEN_BLOCKS || (!r->level && r->arrived)) {
-        vf = -BW_TOP_SCORE;
-        noise = -BW_SILENT_SCORE;
-        if (top >= r->level >> BW_FLAT_BITS) {
-            bw_cues_frame(r, filter, top, pace);
-            vf = bw_cues_score(r, BW_JUDGE_VF);
-            if (!quiet) {
-                r->was_active = 1;
-                noise = bw_cues_score(r, BW_JUDGE_UNREADABLE);
-            }
-        }
-        if (r->idle >> (BW_IDLE_FRAMES - 1) || (quiet && is_recovering(r, filter->signal))) {
-            noise = BW_TOP_SCORE;
-        }
+/* Fills in the frame's evidence, and returns whether the heart stood still in it. */
+static int assess(bw_pipeline *p, int32_t top, int32_t floor, int8_t *evidence) {
+    bw_rhythm *r = &p->rhythm;
+    int quiet;
+    bw_cues_setting(p, top, floor, bw_cues_frame(r, &p->filter, top, 0, !r->frames.steps));
+    bw_networks_frame(p, evidence);
+    quiet = EVIDENCE(STANDSTILL) > 0 || r->open & BW_KIND(ASYSTOLE);
+    count_idle(r, quiet);
+    return quiet;
+}
+
+/* The same in pipeline 1, whose regressions know nothing of silence. */
+static int assess_first(bw_pipeline *p, int32_t top, int broken, int8_t *evidence) {
+    bw_rhythm *r = &p->rhythm;
+    const int16_t *signal = p->filter.signal;
+    const int quiet = top < r->level >> BW_QUIET_BITS;
+    const int measured = !broken && top >= r->level >> BW_FLAT_BITS;
+    count_idle(r, quiet);
+    if (measured) {
+        bw_cues_frame(r, &p->filter, top, r->was_active, !r->was_active);
+        if (r->idle) bw_cues_idle_frame(r);
     }
+    bw_networks_frame(p, evidence);
+    if (!measured) EVIDENCE(VF) = -BW_TOP_SCORE;
+    r->was_active = measured && !quiet;
+    if (!r->was_active) {
+        /* A quiet frame that drifts is an amplifier coming out of saturation. */
+        int32_t drift = bw_abs((int32_t)signal[BW_DRIFT_TO] - signal[BW_DRIFT_FROM]);
+        int recovering = drift > r->level >> BW_DRIFT_BITS && !(r->open & BW_KIND(ASYSTOLE));
+        EVIDENCE(UNREADABLE) = recovering ? BW_TOP_SCORE : -BW_SILENT_SCORE;
+    }
+    return quiet;
+}
+
+/* Weighs the evidence for VF and for noise, and returns the latter as it counted. */
+static int32_t weigh_signal(bw_pipeline *p, int32_t vf, int32_t noise) {
+    const bw_rhythm *r = &p->rhythm;
     if (!(r->open & BW_KIND(LEAD_OFF))) {
-        bw_events_weigh(r, BW_EVENT_VF, vf, BW_FRAME_LENGTH);
+        bw_events_weigh(p, BW_EVENT_VF, vf, BW_FRAME_LENGTH);
         if (r->open & BW_KIND(VF)) noise = -BW_DECISIVE;
         else if (r->sums[BW_EVENT_VF]) noise = bw_min(noise, 0);
-        bw_events_weigh(r, BW_EVENT_UNREADABLE, noise, BW_FRAME_LENGTH);
+        bw_events_weigh(p, BW_EVENT_UNREADABLE, noise, BW_FRAME_LENGTH);
     }
     return noise;
 }
 
-static void learn_level(bw_rhythm *r, int32_t top, int32_t value) {
+static void learn_level(bw_rhythm *r, int32_t top, int32_t floor, int32_t value) {
     if (!r->level) {
         r->level = top;
+        r->floor = floor;
         r->baseline = value;
     } else if (!r->off_blocks) {
         /* One artefact must not make the beats after it look quiet. */
         r->level += (bw_min(top, 2 * r->level) - r->level) >> 2;
+        r->floor += (floor - r->floor) >> 2;
         r->baseline += (value - r->baseline) >> 2;
     }
 }
 
-static BW_APART void end_frame(bw_rhythm *r, const bw_filter *filter) {
-    const int32_t *envelope = filter->envelope + BW_TOP_FROM;
-    int32_t top = 0, noise;
-    int quiet;
-    do top = bw_max(top, *envelope);
-    while ((envelope += 4) != filter->envelope + BW_TOP_TO);
-    quiet = top < r->level >> BW_QUIET_BITS;
-    r->idle = (uint8_t)(r->arrived | r->off_blocks | quiet ? 0 : r->idle << 1 | 1);
-    noise = judge(r, filter, top, quiet);
+static BW_APART void end_frame(bw_pipeline *p) {
+    bw_rhythm *r = &p->rhythm;
+    const int32_t *envelope = p->filter.envelope;
+    const int broken = r->off_blocks >= BW_BROKEN_BLOCKS && (r->level || !r->arrived);
+    int8_t evidence[BW_FRAME_OUTPUT_COUNT];
+    int32_t top = 0, floor = INT32_MAX, noise;
+    int quiet, i;
+    for (i = BW_TOP_FROM; i < BW_TOP_TO; i += 4) top = bw_max(top, envelope[i]);
+    for (i = 0; i < BW_ENVELOPE_RING; i += 4) floor = bw_min(floor, envelope[i]);
+    quiet = BW_LEARNED(p) ? assess(p, top, floor, evidence) : assess_first(p, top, broken, evidence);
+    noise = r->idle >> (BW_IDLE_FRAMES - 1) ? BW_TOP_SCORE : EVIDENCE(UNREADABLE);
+    noise = weigh_signal(p, broken ? 0 : EVIDENCE(VF), broken ? BW_BROKEN_SCORE : noise);
     r->quality = (uint8_t)(50 - (25 * noise >> 6));
 
     if (noise > 0) r->ages[BW_AGE_DOUBT] = 0;
     else if (quiet) r->ages[BW_AGE_QUIET] = BW_FRAME_LENGTH;
-    if (bw_events_follow(r, BW_LATEST_REPORT, noise <= 0)) {
+    if (bw_events_follow(p, BW_LATEST_REPORT, noise <= 0)) {
         const int32_t *oldest = r->ages + BW_AGE_BEATS + BW_RATE_INTERVALS;
-        bw_events_weigh(r, BW_EVENT_AF, bw_cues_score(r, BW_JUDGE_AF), *oldest);
-        bw_events_weigh(r, BW_EVENT_FLUTTER, bw_cues_score(r, BW_JUDGE_FLUTTER), *oldest);
-        learn_level(r, top, filter->signal[0]);
+        bw_events_weigh(p, BW_EVENT_AF, EVIDENCE(AF), *oldest);
+        bw_events_weigh(p, BW_EVENT_FLUTTER, EVIDENCE(FLUTTER), *oldest);
+        learn_level(r, top, floor, p->filter.signal[0]);
     }
     bw_frames_start(r);
 }
@@ -81,20 +104,29 @@ void bw_frames_start(bw_rhythm *r) {
     r->arrived = r->off_blocks = 0;
 }
 
-void bw_frames_block(bw_rhythm *r, const bw_filter *filter, unsigned at) {
-    const int16_t *s = filter->signal + at;
-    int32_t age = BW_FRAME_LENGTH - 4 * (int32_t)at, evidence = -2;
-    if (filter->gaps & 1) {
-        evidence = 2;
-    } else if (s[7] == s[0] && s[14] == s[0] &&
-               bw_abs(s[0] - r->baseline) >= r->level >> BW_HEIGHT_BITS) {
-        /* A rail is a still signal further from the baseline than a QRS is high. */
-        evidence = 1;
+/* A rail is a still signal further from the baseline than a QRS is high. */
+static int is_off(bw_pipeline *p, unsigned at) {
+    bw_rhythm *r = &p->rhythm;
+    const int16_t *s = p->filter.signal + at;
+    int still = s[7] == s[0] && s[14] == s[0];
+    if (BW_LEARNED(p)) {
+        int32_t envelope = p->filter.envelope[(at + BW_BLOCK_TICKS) / 2 - 1];
+        if (envelope >= r->level >> BW_CALM_BITS) r->calm_blocks = 0;
+        else if (r->calm_blocks < BW_CALM_BLOCKS) r->calm_blocks++;
+        if (still && !envelope && r->floor > BW_RESTLESS_FLOOR) return 1;
+        still |= r->calm_blocks == BW_CALM_BLOCKS;
     }
+    return still && bw_abs(s[0] - r->baseline) >= r->level >> BW_HEIGHT_BITS;
+}
+
+void bw_frames_block(bw_pipeline *p, unsigned at) {
+    bw_rhythm *r = &p->rhythm;
+    int32_t age = BW_FRAME_LENGTH - 4 * (int32_t)at, evidence = is_off(p, at) ? 1 : -2;
+    if (p->filter.gaps & 1) evidence = 2;
     if (evidence > 0) {
         r->off_blocks++;
         r->ages[BW_AGE_DOUBT] = age;
     }
-    bw_events_weigh(r, BW_EVENT_LEAD_OFF, evidence, age);
-    if (age == BW_BLOCK_LENGTH) end_frame(r, filter);
+    bw_events_weigh(p, BW_EVENT_LEAD_OFF, evidence, age);
+    if (age == BW_BLOCK_LENGTH) end_frame(p);
 }

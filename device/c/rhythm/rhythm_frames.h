@@ -1,4 +1,4 @@
-/* The verdict on each frame. */
+/* What each block and each frame is evidence of. */
 #ifndef BW_RHYTHM_FRAMES_H
 #define BW_RHYTHM_FRAMES_H
 
@@ -6,6 +6,6 @@
 
 void bw_frames_start(bw_rhythm *r);
 /* `at` is the block's first tick within its frame. */
-void bw_frames_block(bw_rhythm *r, const bw_filter *filter, unsigned at);
+void bw_frames_block(bw_pipeline *p, unsigned at);
 
 #endif

@@ -1,1 +1,1 @@
-"""From samples to beats and their features. May import: classify, constants, fixed, model."""
+"""From samples to beats and their features. May import: constants, fixed, model."""

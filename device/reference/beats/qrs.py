@@ -16,9 +16,9 @@ from beatwire.device.reference.beats.features import Context, Described
 from beatwire.device.reference.beats.peaks import Peak, Peaks
 from beatwire.device.reference.beats.shape import cut_window, measure, r_peak
 from beatwire.device.reference.beats.templates import Fits
-from beatwire.device.reference.classify import forward
 from beatwire.device.reference.fixed import byte, follow, log2
 from beatwire.device.reference.model import Layer
+from beatwire.device.reference.model.classify import forward
 
 _BLOCK = 4 * k.BLOCK_TICKS
 
@@ -38,8 +38,12 @@ def _mismatch(fits: Fits) -> int:
 class Detector:
     """One stream. Times count quarter ticks of the filtered signal; levels are logarithms."""
 
-    def __init__(self, gate: Sequence[Layer], peaks: Peaks) -> None:
+    def __init__(self, gate: Sequence[Layer], peaks: Peaks, r_preference: int = 0) -> None:
+        # The usual beat's height after each block; 0 before the first beat.
+        self.usual_heights: list[int] = []
         self._gate = gate
+        self._r_preference = r_preference
+        self._r_sign = 0
         self._peaks = peaks
         self._context = Context()
         self._found: list[Found] = []
@@ -71,6 +75,8 @@ class Detector:
                         self._rejected = follow(self._rejected, self._peaks.height(place), 3)
             if self._interrupted or now - self._last_beat >= k.LONGEST_WAIT:
                 self._release(0 if self._interrupted or now > end else k.LONGEST_NEXT_RR)
+            templates = self._context.templates
+            self.usual_heights.append(templates.all[templates.usual].traits["height"])
         self._release(0)
         return self._found
 
@@ -135,13 +141,18 @@ class Detector:
         self._follow_levels(peak, fits, centre - self._last_beat, interval)
 
         window = cut_window(self._peaks.signal, centre, peak.norm)
+        # Usual beats keep to the side of the last one, or equal R and S waves would take turns.
+        is_usual = fits.each[self._context.templates.usual].correlation >= k.NEARLY_USUAL
+        offset, sign = r_peak(window, is_usual * self._r_sign * self._r_preference)
+        if is_usual or not self._beats_seen:
+            self._r_sign = sign
         beat = self._context.describe(measure(window, peak), fits, interval, self._beats_seen)
         beat.features |= evidence
         if self._waiting:
             self._waiting[1].followed_by(beat)
         self._release(interval)
         # A tick's value stands for its middle, two quarters in.
-        position = centre + r_peak(window) - 4 * k.LOWPASS_DELAY + 2
+        position = centre + offset - 4 * k.LOWPASS_DELAY + 2
         # A QRS cut by either end of the stream can have its peak outside it.
         self._waiting = (position, beat) if 0 <= position < end else None
         self._last_beat, self._interrupted = centre, False

@@ -56,13 +56,17 @@ def cut_window(signal: Integers, position: int, norm: int) -> Integers:
     return within(np.minimum(np.maximum(values, -8 * norm), 8 * norm) * (2**26 // norm)) >> 16
 
 
-def r_peak(window: Integers) -> int:
-    """The largest deflection from the level around the QRS, in quarter ticks from the middle."""
-    level = sum(window.item(_MIDDLE + tick) for tick in (-14, -12, -10, 14)) >> 2
+def r_peak(window: Integers, preference: int = 0) -> tuple[int, int]:
+    """The largest deflection from the level around the QRS, in quarter ticks from the middle.
+
+    Upward ones count `preference` more, and downward ones as much less. Also gives its sign.
+    """
+    level = (sum(window.item(_MIDDLE + tick) for tick in (-14, -12, -10, 14)) >> 2) - preference
     reach = k.R_SEARCH_TICKS + 1
     sizes = np.abs(window[_MIDDLE - reach : _MIDDLE + reach + 1] - level)
     top = 1 + int(sizes[1:-1].argmax())
-    return 4 * (top - reach) + vertex(*sizes[top - 1 : top + 2].tolist())
+    sign = 1 if window[_MIDDLE - reach + top] > level else -1
+    return 4 * (top - reach) + vertex(*sizes[top - 1 : top + 2].tolist()), sign
 
 
 def measure(window: Integers, peak: Peak) -> Form:

@@ -1,1 +1,1 @@
-"""From beats and frames to events. May import: constants, fixed, limits, results."""
+"""From beats and frames to events. May import: constants, fixed, limits, model, results."""

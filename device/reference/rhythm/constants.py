@@ -15,7 +15,7 @@ RATE_INTERVALS = 6
 RATE_MARGIN = 3
 LATEST_REPORT = POSITION_HZ * 5 // 2
 
-# A frame is quiet, or flat, when its envelope stays this many octaves below the beats'.
+# In pipeline 1 a frame is quiet, or flat, with its envelope this many octaves below the beats'.
 QUIET_BITS = 3
 FLAT_BITS = 4
 # The envelope of a QRS is about 2**5 times its height.
@@ -24,13 +24,18 @@ HEIGHT_BITS = 5
 DRIFT_BITS = HEIGHT_BITS + 1
 # The drift is taken between these ticks, clear of the waves of beats outside the frame.
 DRIFT_FROM, DRIFT_TO = 56, 192
+# A rail with the ADC's noise on it: this many blocks in a row, this many octaves below the beats.
+CALM_BLOCKS = 8
+CALM_BITS = 5
+# Where the envelope's dips between beats are above this, a constant signal is lost data.
+RESTLESS_FLOOR = 32
 # A frame that lacks this many blocks is not judged.
 BROKEN_BLOCKS = 4
 # So many active frames without a beat are noise, whatever they look like.
 IDLE_FRAMES = 3
 
-# Judges score in 1/16 of a logit.
-WEIGHT_BITS = 9
+# Evidence counts 1/16 of a logit.
+EVIDENCE_BITS = 4
 TOP_SCORE = 127
 # Evidence that outweighs any sum but those of the rates, VF, AF and flutter.
 DECISIVE = TOP_SCORE
@@ -72,7 +77,22 @@ BEAT_FEATURES = (
     "beats_seen",
     "next_rr_over_rr",
 )
-RHYTHM_CUES = (*WAVE_CUES, *BEAT_FEATURES)
+# What else a frame holds. Sizes are logarithms, against the usual beat or the frame's own top.
+SETTING_CUES = (
+    "arrivals",
+    "gaps",
+    "top_over_usual",
+    "shift_over_usual",
+    "crowding",
+    "floor_over_usual",
+    "span_over_usual",
+    "hiss_over_usual",
+    "mean_over_top",
+    "slope_over_top",
+    "lopsidedness",
+)
+RHYTHM_CUES = (*WAVE_CUES, *BEAT_FEATURES, *SETTING_CUES)
+LARGEST_CUE = 2047
 RATIO_CUE_COUNT = len(RATIO_CUES)
 WAVE_CUE_COUNT = len(WAVE_CUES)
 BEAT_FEATURE_COUNT = len(BEAT_FEATURES)
@@ -81,16 +101,17 @@ MISMATCH_PACE = 2
 ATRIAL_PACE = 3
 LARGEST_RR_CHANGE = 16
 LARGEST_TOP_CHANGE = 24
-# An active frame without a beat counts as a beat that is like no other.
+# In pipeline 1 an active frame without a beat counts as a beat that is like no other.
 IDLE_MISMATCH = 512
 
-# The kinds that a judge judges.
-JUDGED_KINDS = ("vf", "unreadable", "af", "flutter")
+# The verdict's means forget no more slowly than by 2**-this, and it needs this many beats.
+SLOWEST_POOL_PACE = 7
+FEWEST_VERDICT_BEATS = 4
 
-# Devices keep times as ages, in one array: of the last beat reported, the last doubtful
-# signal, the start of the last quiet frame, the recent beats (newest first), and for each kind
-# where its sum left 0 and its last start or end.
-AGE_REPORTED, AGE_DOUBT, AGE_QUIET, AGE_BEATS = range(4)
+# Devices keep times as ages, in one array: of the last beat reported, the last S, the last
+# doubtful signal, the start of the last quiet frame, the recent beats (newest first), and for each
+# kind where its sum left 0 and its last start or end.
+AGE_REPORTED, AGE_EARLY, AGE_DOUBT, AGE_QUIET, AGE_BEATS = range(5)
 AGE_SINCE = AGE_BEATS + RATE_INTERVALS + 1
 AGE_EDGES = AGE_SINCE + len(EVENT_KINDS)
 AGE_COUNT = AGE_EDGES + len(EVENT_KINDS)

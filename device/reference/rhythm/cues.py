@@ -1,4 +1,4 @@
-"""What the rhythm judges see: measures of each frame's waveform, and running means of beats.
+"""What the frame network sees: measures of each frame's waveform, and running means of beats.
 
 Every measure is a ratio or a count, so gain, offset and polarity do not matter.
 """
@@ -9,20 +9,30 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device.reference.constants import ENVELOPE_RING, FEATURE_NAMES, SIGNAL_RING
+from beatwire.device.reference.constants import (
+    BLOCK_TICKS,
+    ENVELOPE_FLOOR,
+    ENVELOPE_RING,
+    FEATURE_NAMES,
+    SIGNAL_RING,
+)
 from beatwire.device.reference.fixed import Integers, follow, log2, within
 from beatwire.device.reference.rhythm.constants import (
     ATRIAL_PACE,
     BEAT_FEATURES,
     COUNT_CUES,
+    FRAME_BLOCKS,
     FRAME_SLOPES,
+    HEIGHT_BITS,
     IDLE_MISMATCH,
+    LARGEST_CUE,
     LARGEST_RR_CHANGE,
     LARGEST_TOP_CHANGE,
     LONGEST_HALF_WAVE,
     MISMATCH_PACE,
     RATIO_CUES,
     RHYTHM_CUES,
+    SETTING_CUES,
     TOP_FROM,
     TOP_TO,
     WAVE_CUE_COUNT,
@@ -33,16 +43,32 @@ _BEATS_SEEN = FEATURE_NAMES.index("beats_seen")
 _MISMATCH = WAVE_CUE_COUNT
 
 
+class Signals(NamedTuple):
+    """What the earlier stages hand on. `gaps` has a flag for each whole block of the stream."""
+
+    resampled: Integers
+    filtered: Integers
+    envelope: Integers
+    gaps: NDArray[np.bool_]
+    usual_heights: list[int]
+
+
 class Frames(NamedTuple):
-    """Each frame's ratio and count cues, its envelope's top, and the logarithm of that."""
+    """Each frame's ratio and count cues, its envelope's top, the logarithm of that, and the
+    logarithm of its summed slopes."""
 
     cues: list[list[int]]
     tops: list[int]
     log_tops: list[int]
+    log_slopes: list[int]
 
 
 def _log2(values: Integers) -> Integers:
     return np.array([log2(value) for value in values.tolist()], np.int64)
+
+
+def _size(value: int | np.integer) -> int:
+    return log2(int(value) + ENVELOPE_FLOOR)
 
 
 def _directions(slopes: Integers, dead_band: Integers) -> Integers:
@@ -93,7 +119,7 @@ def measure_frames(signal: NDArray[np.integer], envelope: NDArray[np.integer]) -
     ratios = [4 * (_log2(sums[name]) - _log2(size[:, 0])) for name in RATIO_CUES]
     counts = [64 * sums[name] for name in COUNT_CUES]
     cues = within(np.stack(ratios + counts, axis=1), 15)
-    return Frames(cues.tolist(), top.tolist(), _log2(top).tolist())
+    return Frames(cues.tolist(), top.tolist(), _log2(top).tolist(), _log2(size[:, 0]).tolist())
 
 
 class Cues:
@@ -101,22 +127,56 @@ class Cues:
 
     def __init__(self) -> None:
         self.values = [0] * len(RHYTHM_CUES)
-        self._log_top = 0
+        self._log_top = self._arrivals = 0
+        # The signal's mean in the last frame that brought a beat, or else in the first.
+        self._rest: int | None = None
         self._after_ventricular = False
 
     def _follow(self, index: int, value: int, pace: int) -> None:
         self.values[index] = follow(self.values[index], value, pace)
 
-    def add_frame(self, cues: list[int], log_top: int, fresh: bool, idle: bool) -> None:
-        """A `fresh` frame follows a quiet or broken one, and starts the means again."""
+    def add_frame(self, frames: Frames, frame: int, pace: int, fresh: bool) -> None:
+        """A `fresh` frame has no last one to be compared with."""
+        log_top = frames.log_tops[frame]
         change = 0 if fresh else 64 * min(abs(log_top - self._log_top) >> 4, LARGEST_TOP_CHANGE)
         self._log_top = log_top
-        for index, value in enumerate([*cues, change]):
-            self._follow(index, value, 0 if fresh else 1)
-        if idle:
-            self._follow(_MISMATCH, IDLE_MISMATCH, MISMATCH_PACE)
+        for index, value in enumerate([*frames.cues[frame], change]):
+            self._follow(index, value, pace)
+
+    def add_idle_frame(self) -> None:
+        self._follow(_MISMATCH, IDLE_MISMATCH, MISMATCH_PACE)
+
+    def add_setting(self, signals: Signals, frames: Frames, frame: int) -> None:
+        end = (frame + 1) * FRAME_BLOCKS
+        wave = signals.filtered[frame * SIGNAL_RING :][:SIGNAL_RING:4]
+        band = signals.envelope[frame * ENVELOPE_RING :][:ENVELOPE_RING:4]
+        # What the low-pass takes away, such as mains hum, shows only before it.
+        hiss = np.abs(np.diff(signals.resampled[: end * BLOCK_TICKS][-BLOCK_TICKS:], 2)).sum()
+        low, high, mean = int(wave.min()), int(wave.max()), int(wave.sum()) >> 6
+        span, rest = high - low, mean if self._rest is None else self._rest
+        top = _size(frames.tops[frame])
+        usual = signals.usual_heights[end - 1] or top
+        setting = {
+            "arrivals": 256 * self._arrivals,
+            "gaps": 128 * int(signals.gaps[end - FRAME_BLOCKS : end].sum()),
+            "top_over_usual": top - usual,
+            "shift_over_usual": _size(abs(mean - rest) << HEIGHT_BITS) - usual,
+            "crowding": 32 * int((np.minimum(wave - low, high - wave) <= span >> 4).sum()),
+            "floor_over_usual": _size(band.min()) - usual,
+            "span_over_usual": _size(span << HEIGHT_BITS) - usual,
+            "hiss_over_usual": _size(4 * hiss) - usual,
+            "mean_over_top": 2 * (_size(band.sum() >> 5) - top),
+            "slope_over_top": 2 * (frames.log_slopes[frame] - top),
+            "lopsidedness": within(2048 * abs(2 * mean - low - high)) // (span + 1),
+        }
+        self.values[-len(SETTING_CUES) :] = [
+            max(-LARGEST_CUE, min(setting[name], LARGEST_CUE)) for name in SETTING_CUES
+        ]
+        self._rest = mean if self._arrivals else rest
+        self._arrivals = 0
 
     def add_beat(self, features: Sequence[int], ventricular: bool) -> None:
+        self._arrivals += 1
         mismatch, *atrial, change = (features[index] for index in _FEATURE_INDICES)
         self._follow(_MISMATCH, 16 * mismatch, MISMATCH_PACE)
         if not ventricular and not self._after_ventricular:

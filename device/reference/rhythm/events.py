@@ -1,8 +1,8 @@
 """Episodes: how evidence starts and ends them, and the rules that read it from beats."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
-from beatwire.device.reference.constants import EVENT_KINDS, POSITION_HZ
+from beatwire.device.reference.constants import EVENT_KINDS, LEARNED_KINDS, POSITION_HZ
 from beatwire.device.reference.fixed import within
 from beatwire.device.reference.limits import Limits
 from beatwire.device.reference.rhythm.constants import (
@@ -11,7 +11,6 @@ from beatwire.device.reference.rhythm.constants import (
     RATE_MARGIN,
     RULE_THRESHOLDS,
 )
-from beatwire.device.reference.rhythm.judges import Judge
 
 # While one of these lasts, beats are labelled Q and raise nothing.
 HOLDING_KINDS = ("vf", "unreadable", "lead_off")
@@ -29,15 +28,18 @@ class Episodes:
     reaches a threshold (Page's CUSUM). The change is dated to where the sum last left 0.
     """
 
-    def __init__(self, limits: Limits, judges: Mapping[str, Judge]) -> None:
+    def __init__(self, limits: Limits, thresholds: Sequence[int]) -> None:
         self.events: list[tuple[int, int, int]] = []
         self.open: set[str] = set()
+        self.raised: set[str] = set()
         self.sums = dict.fromkeys(EVENT_KINDS, 0)
         self.heart_rate = 0
         # The recent beats, newest first; after an interruption they all stand at it.
         self.beats = [0] * (RATE_INTERVALS + 1)
         # The last beat reported, the last doubtful signal, and the last quiet frame.
         self.reported = self.doubt = self.quiet = 0
+        # Just after the last S beat that `af` must not cover.
+        self.early = 0
         self._limits = limits
         self._since = dict.fromkeys(EVENT_KINDS, 0)
         self._edges = dict.fromkeys(EVENT_KINDS, 0)
@@ -49,7 +51,8 @@ class Episodes:
             "tachycardia": (sustain, sustain),
             "vt": (limits.vt_beats - 2, RULE_THRESHOLDS["vt"][1]),
         }
-        self._thresholds |= {kind: (n.to_start, n.to_end) for kind, n in judges.items()}
+        pairs = zip(thresholds[::2], thresholds[1::2], strict=True)
+        self._thresholds |= dict(zip(LEARNED_KINDS, pairs, strict=True))
 
     @property
     def held(self) -> bool:
@@ -89,7 +92,8 @@ class Episodes:
         if until - last > _positions(self._limits.asystole_ms) and self.quiet > last:
             self.weigh("asystole", 1, last)
 
-    def add_beat(self, position: int, ventricular: bool) -> None:
+    def add_beat(self, position: int, ventricular: bool, ends_run: bool | None) -> None:
+        """`ends_run` says that the last three beats are ventricular; None leaves it to labels."""
         self.check_silence(position)
         self.weigh("asystole", -1, position)
         last = self.beats[0]
@@ -107,16 +111,20 @@ class Episodes:
         if self._ventricular & 15 == 0b0110 and "vt" not in self.open:
             self._toggle("couplet", self.beats[2])
             self._toggle("couplet", self.beats[1])
-        self._follow_pattern("vt", 1, 0b111)
-        self._follow_pattern("bigeminy", 2, 0b010101)
-        self._follow_pattern("trigeminy", 3, 0b001001001)
+        run = self._ventricular if ends_run is None else 0b111 * (ends_run and self._count >= 3)
+        self._follow_pattern("vt", run, 1, 0b111)
+        self._follow_pattern("bigeminy", self._ventricular, 2, 0b010101)
+        self._follow_pattern("trigeminy", self._ventricular, 3, 0b001001001)
 
     def _toggle(self, kind: str, position: int) -> None:
         if kind in ("unreadable", "lead_off"):
             # These cover exactly the beats that were reported as Q.
             position = max(position, self.reported + 1)
+        elif kind == "af":
+            position = max(position, self.early)
         self._edges[kind] = max(position, self._edges[kind])
         self.open ^= {kind}
+        self.raised.add(kind)
         self.sums[kind] = 0
         self.events.append((self._edges[kind], EVENT_KINDS.index(kind), kind in self.open))
 
@@ -133,13 +141,13 @@ class Episodes:
             evidence = interval if excess + margin > 0 else -interval
             self.weigh(kind, evidence, beats[(intervals + 1) // 2])
 
-    def _follow_pattern(self, kind: str, period: int, three_cycles: int) -> None:
+    def _follow_pattern(self, kind: str, history: int, period: int, three_cycles: int) -> None:
         """Three cycles start an episode, and each further cycle keeps it up."""
         is_open = kind in self.open
         if is_open:
-            fits = self._ventricular & ((2 << period) - 1) == (1 << period) + 1
+            fits = history & ((2 << period) - 1) == (1 << period) + 1
         else:
-            fits = self._ventricular & ((1 << 3 * period) - 1) == three_cycles
+            fits = history & ((1 << 3 * period) - 1) == three_cycles
         start = self.beats[1 if is_open else 2 * period]
         if fits and kind == "vt":
             # Once it has begun, VT may slow by a ninth.

@@ -4,130 +4,140 @@ A beat is reported as it arrives, but raises nothing until the frame in which it
 judged. So noise and VF are known before the false beats in them can raise an alarm.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device.reference.constants import BLOCK_TICKS, LABELS, SIGNAL_RING
+from beatwire.device.reference.constants import BLOCK_TICKS, ENVELOPE_RING, LABELS, SIGNAL_RING
 from beatwire.device.reference.limits import Limits
+from beatwire.device.reference.model import RhythmModel
 from beatwire.device.reference.results import EVENT, VITALS
-from beatwire.device.reference.rhythm.constants import (
-    BLOCK_LENGTH,
-    BROKEN_BLOCKS,
-    BROKEN_SCORE,
-    DECISIVE,
-    DRIFT_BITS,
-    DRIFT_FROM,
-    DRIFT_TO,
-    FLAT_BITS,
-    FRAME_BLOCKS,
-    FRAME_LENGTH,
-    HEIGHT_BITS,
-    IDLE_FRAMES,
-    LATEST_REPORT,
-    QUEUE_SIZE,
-    QUIET_BITS,
-    SILENT_SCORE,
-    TOP_SCORE,
-    VITALS_BLOCKS,
-)
-from beatwire.device.reference.rhythm.cues import Cues, measure_frames
+from beatwire.device.reference.rhythm import constants as k
+from beatwire.device.reference.rhythm.cues import Cues, Signals, measure_frames
 from beatwire.device.reference.rhythm.events import Episodes
-from beatwire.device.reference.rhythm.judges import Judge
-from beatwire.device.reference.rhythm.weights import JUDGES
+from beatwire.device.reference.rhythm.networks import Networks
 
 Records = NDArray[np.void]
-Integers = NDArray[np.integer]
+Evidence = dict[str, int]
 
-_S, _V, _Q = map(LABELS.index, "SVQ")
+_N, _Q = map(LABELS.index, "NQ")
+_NEVER_NORMAL = {"asystole", "vt", "vf"}
 
 
 class Follower:
-    """One stream through the rhythm stage. `judged` keeps each judged frame's cues, to train on."""
+    """One stream through the rhythm stage. Only pipeline 1 has no beat network."""
 
-    def __init__(
-        self,
-        signal: Integers,
-        envelope: Integers,
-        limits: Limits,
-        judges: Mapping[str, Judge] = JUDGES,
-    ) -> None:
-        self.judged: dict[int, list[int]] = {}
-        self._signal = signal
-        self._frames = measure_frames(signal, envelope)
-        self._judges = judges
-        self._episodes = Episodes(limits, judges)
+    def __init__(self, signals: Signals, model: RhythmModel, limits: Limits) -> None:
+        self._signals = signals
+        self._frames = measure_frames(signals.filtered, signals.envelope)
+        self._learned = bool(model.beat)
+        self._networks = Networks(model)
+        self._episodes = Episodes(limits, model.thresholds)
         self._cues = Cues()
-        self._queue: list[tuple[int, bool]] = []
+        self._queue: list[tuple[int, bool, bool]] = []
         self._arrived = False
         self._last_active: int | None = None
-        # The envelope's top and the signal's value where there were beats; 0 until there are.
-        self._level = self._baseline = 0
-        self._off_blocks = self._idle = self._quality = 0
+        # The envelope's top and lowest value, and the signal's value, where there were beats.
+        self._level = self._floor = self._baseline = 0
+        self._off_blocks = self._calm_blocks = self._idle = self._quality = 0
 
     def run(
-        self, gaps: NDArray[np.bool_], beats: Records, report_blocks: Integers, end_position: int
+        self, beats: Records, report_blocks: NDArray[np.int64], end_position: int
     ) -> tuple[Records, Records, Records]:
-        episodes, count = self._episodes, len(gaps)
-        probes = self._signal[: count * BLOCK_TICKS].reshape(count, BLOCK_TICKS)[:, ::7]
-        still = (probes == probes[:, :1]).all(axis=1)
+        """The beats that stand, with their final labels; the events; and the vitals.
+
+        Beat `i` arrived in block `report_blocks[i]`, which is past the last during the flush.
+        """
+        episodes, count = self._episodes, len(self._signals.gaps)
         beats = beats.copy()
         arrivals: dict[int, list[int]] = {}
         for index, block in enumerate(np.minimum(report_blocks, count).tolist()):
             arrivals.setdefault(block, []).append(index)
 
-        vitals = []
-        blocks = zip(gaps.tolist(), still.tolist(), probes[:, 0].tolist(), strict=True)
-        for block, (is_gap, is_still, value) in enumerate(blocks):
-            for index in arrivals.get(block, ()):
-                self._report(beats[index])
-            now = (block + 1) * BLOCK_LENGTH
-            self._check_leads(is_gap, is_still, value, now)
-            if (block + 1) % FRAME_BLOCKS == 0:
-                self._end_frame(block // FRAME_BLOCKS, now)
-            if (block + 1) % VITALS_BLOCKS == 0:
+        kept, vitals = [], []
+        for block in range(count):
+            kept += [index for index in arrivals.get(block, ()) if self._report(beats[index])]
+            now = (block + 1) * k.BLOCK_LENGTH
+            self._check_leads(block)
+            if (block + 1) % k.FRAME_BLOCKS == 0:
+                self._end_frame(block // k.FRAME_BLOCKS, now)
+            if (block + 1) % k.VITALS_BLOCKS == 0:
                 quality = 0 if "lead_off" in episodes.open else self._quality
                 vitals.append((now, episodes.heart_rate, quality))
 
-        for index in arrivals.get(count, ()):
-            self._report(beats[index])
+        kept += [index for index in arrivals.get(count, ()) if self._report(beats[index])]
         self._follow_beats(end_position, trusted=True)
         episodes.interrupt(end_position, set())
-        return beats, np.array(episodes.events, EVENT), np.array(vitals, VITALS)
+        return beats[kept], np.array(episodes.events, EVENT), np.array(vitals, VITALS)
 
-    def _report(self, beat: np.void) -> None:
-        position, ventricular = int(beat["position"]), bool(beat["label"] == _V)
-        self._cues.add_beat(beat["features"].tolist(), ventricular)
-        self._arrived = True
-        self._episodes.reported = position
-        if self._episodes.holds(position):
-            beat["label"] = _Q
-        elif len(self._queue) < QUEUE_SIZE:
+    def verdict(self) -> str | None:
+        if not self._learned:
+            return None
+        if self._networks.beats.steps < k.FEWEST_VERDICT_BEATS:
+            return "unreadable"
+        verdict = self._networks.verdict()
+        return "other" if verdict == "normal" and self._episodes.raised & _NEVER_NORMAL else verdict
+
+    def _report(self, beat: np.void) -> bool:
+        """Returns whether it stands as a beat."""
+        episodes, position, label = self._episodes, int(beat["position"]), LABELS[beat["label"]]
+        features, ventricular, ends_run = beat["features"].tolist(), label == "V", False
+        self._cues.add_beat(features, ventricular)
+        if self._learned:
+            evidence = self._networks.beat(features, label, self._cues.values)
+            if evidence["is_beat"] < 0:
+                return False
+            ends_run = evidence["ends_run"] > 0
+        else:
             # The classifier gets used to the shape of a long VT, and then calls its beats S.
-            ventricular |= "vt" in self._episodes.open and bool(beat["label"] == _S)
-            self._queue.append((position, ventricular))
+            ventricular |= "vt" in episodes.open and label == "S"
+        self._arrived = True
+        episodes.reported = position
+        if episodes.holds(position):
+            beat["label"] = _Q
+            return True
+        if self._learned and label == "S":
+            # In fibrillation no beat is due, so none is early.
+            if "af" in episodes.open or episodes.sums["af"]:
+                beat["label"] = _N
+            else:
+                episodes.early = position + 1
+        if len(self._queue) < k.QUEUE_SIZE:
+            self._queue.append((position, ventricular, ends_run))
+        return True
 
-    def _check_leads(self, is_gap: bool, is_still: bool, value: int, now: int) -> None:
+    def _check_leads(self, block: int) -> None:
         """A rail is a still signal further from the baseline than a QRS is high."""
-        at_rail = is_still and abs(value - self._baseline) >= self._level >> HEIGHT_BITS
-        if is_gap or at_rail:
+        first, *later = self._signals.filtered[block * BLOCK_TICKS :][:BLOCK_TICKS:7].tolist()
+        constant = later == [first, first]
+        far = abs(first - self._baseline) >= self._level >> k.HEIGHT_BITS
+        off = constant and far
+        if self._learned:
+            envelope = int(self._signals.envelope[(block + 1) * BLOCK_TICKS // 2 - 1])
+            calm = envelope < self._level >> k.CALM_BITS
+            self._calm_blocks = min(self._calm_blocks + 1, k.CALM_BLOCKS) if calm else 0
+            off |= far and self._calm_blocks == k.CALM_BLOCKS
+            off |= constant and not envelope and self._floor > k.RESTLESS_FLOOR
+        evidence = 2 if self._signals.gaps[block] else 1 if off else -2
+        if evidence > 0:
             self._off_blocks += 1
-            self._episodes.doubt = now - BLOCK_LENGTH
-        self._episodes.weigh("lead_off", 2 if is_gap else 1 if at_rail else -2, now - BLOCK_LENGTH)
+            self._episodes.doubt = block * k.BLOCK_LENGTH
+        self._episodes.weigh("lead_off", evidence, block * k.BLOCK_LENGTH)
 
     def _end_frame(self, frame: int, now: int) -> None:
-        episodes, top, start = self._episodes, self._frames.tops[frame], now - FRAME_LENGTH
-        quiet = top < self._level >> QUIET_BITS
-        if self._arrived or quiet or self._off_blocks:
-            self._idle = 0
-        else:
-            self._idle = min(self._idle + 1, IDLE_FRAMES)
-        vf, noise = self._judge(frame, quiet)
+        episodes, start = self._episodes, now - k.FRAME_LENGTH
+        broken = self._off_blocks >= k.BROKEN_BLOCKS and bool(self._level or not self._arrived)
+        evidence, quiet = (
+            self._assess(frame) if self._learned else self._assess_first(frame, broken)
+        )
+        vf, noise = evidence["vf"], evidence["unreadable"]
+        if broken:
+            vf, noise = 0, k.BROKEN_SCORE
+        elif self._idle == k.IDLE_FRAMES:
+            noise = k.TOP_SCORE
         if "lead_off" not in episodes.open:
             episodes.weigh("vf", vf, start)
             if "vf" in episodes.open:
-                noise = -DECISIVE
+                noise = -k.DECISIVE
             elif episodes.sums["vf"]:
                 noise = min(noise, 0)
             episodes.weigh("unreadable", noise, start)
@@ -138,62 +148,66 @@ class Follower:
         elif quiet:
             episodes.quiet = start
         has_beats = bool(self._queue) and noise <= 0 and not episodes.held
-        self._follow_beats(now - LATEST_REPORT, trusted=noise <= 0)
+        self._follow_beats(now - k.LATEST_REPORT, trusted=noise <= 0)
         if has_beats:
             for kind in ("af", "flutter"):
-                score = self._judges[kind].score(self._cues.values)
-                episodes.weigh(kind, score, episodes.beats[-1])
-            self._learn_level(top, int(self._signal[frame * SIGNAL_RING]))
+                episodes.weigh(kind, evidence[kind], episodes.beats[-1])
+            self._learn_level(frame)
         self._arrived = False
         self._off_blocks = 0
 
-    def _judge(self, frame: int, quiet: bool) -> tuple[int, int]:
-        """The frame's evidence for VF and for noise."""
-        frames = self._frames
-        if self._off_blocks >= BROKEN_BLOCKS and (self._level or not self._arrived):
-            return 0, BROKEN_SCORE
-        vf, noise = -TOP_SCORE, -SILENT_SCORE
-        if frames.tops[frame] >= self._level >> FLAT_BITS:
+    def _assess(self, frame: int) -> tuple[Evidence, bool]:
+        """The frame's evidence, and whether the heart stood still in it."""
+        self._cues.add_frame(self._frames, frame, pace=0, fresh=not frame)
+        self._cues.add_setting(self._signals, self._frames, frame)
+        evidence = self._networks.frame(self._cues.values)
+        quiet = evidence["standstill"] > 0 or "asystole" in self._episodes.open
+        self._count_idle(quiet)
+        return evidence, quiet
+
+    def _assess_first(self, frame: int, broken: bool) -> tuple[Evidence, bool]:
+        """As `_assess` in pipeline 1, whose regressions know nothing of silence."""
+        top = self._frames.tops[frame]
+        quiet = top < self._level >> k.QUIET_BITS
+        self._count_idle(quiet)
+        measured = not broken and top >= self._level >> k.FLAT_BITS
+        if measured:
             fresh = self._last_active != frame - 1
-            self._cues.add_frame(frames.cues[frame], frames.log_tops[frame], fresh, self._idle > 0)
-            cues = self.judged[frame] = self._cues.values.copy()
-            vf = self._judges["vf"].score(cues)
-            if not quiet:
-                self._last_active = frame
-                noise = self._judges["unreadable"].score(cues)
-        wave = self._signal[frame * SIGNAL_RING :][:SIGNAL_RING]
-        drifts = abs(int(wave[DRIFT_TO]) - int(wave[DRIFT_FROM])) > self._level >> DRIFT_BITS
-        recovering = quiet and drifts and "asystole" not in self._episodes.open
-        return vf, TOP_SCORE if recovering or self._idle == IDLE_FRAMES else noise
+            self._cues.add_frame(self._frames, frame, int(not fresh), fresh)
+            if self._idle:
+                self._cues.add_idle_frame()
+        evidence = self._networks.frame(self._cues.values)
+        if not measured:
+            evidence["vf"] = -k.TOP_SCORE
+        if measured and not quiet:
+            self._last_active = frame
+        else:
+            # A quiet frame that drifts is an amplifier coming out of saturation.
+            wave = self._signals.filtered[frame * SIGNAL_RING :]
+            drifts = abs(wave[k.DRIFT_TO] - wave[k.DRIFT_FROM]) > self._level >> k.DRIFT_BITS
+            recovering = drifts and "asystole" not in self._episodes.open
+            evidence["unreadable"] = k.TOP_SCORE if recovering else -k.SILENT_SCORE
+        return evidence, quiet
+
+    def _count_idle(self, quiet: bool) -> None:
+        explained = self._arrived or quiet or self._off_blocks
+        self._idle = 0 if explained else min(self._idle + 1, k.IDLE_FRAMES)
 
     def _follow_beats(self, known_until: int, trusted: bool) -> None:
         if not self._episodes.held:
-            for position, ventricular in self._queue:
-                self._episodes.add_beat(position, ventricular and trusted)
+            for position, ventricular, ends_run in self._queue:
+                run = ends_run and trusted if self._learned else None
+                self._episodes.add_beat(position, ventricular and trusted, run)
             self._episodes.check_silence(known_until)
         self._queue.clear()
 
-    def _learn_level(self, top: int, value: int) -> None:
+    def _learn_level(self, frame: int) -> None:
+        top, value = self._frames.tops[frame], int(self._signals.filtered[frame * SIGNAL_RING])
+        floor = int(self._signals.envelope[frame * ENVELOPE_RING :][:ENVELOPE_RING:4].min())
         if not self._level:
-            self._level, self._baseline = top, value
+            self._level, self._floor, self._baseline = top, floor, value
         elif not self._off_blocks:
             # One artefact must not make the beats after it look quiet.
             self._level += (min(top, 2 * self._level) - self._level) >> 2
+            self._floor += (floor - self._floor) >> 2
             self._baseline += (value - self._baseline) >> 2
-
-
-def follow(
-    signal: Integers,
-    envelope: Integers,
-    gaps: NDArray[np.bool_],
-    beats: Records,
-    report_blocks: Integers,
-    end_position: int,
-    limits: Limits,
-) -> tuple[Records, Records, Records]:
-    """The beats with labels held back where they must be, the events, and the vitals.
-
-    `gaps` has one flag for each whole block of the stream. Beat `i` arrived in block
-    `report_blocks[i]`, which is `len(gaps)` or more during the flush.
-    """
-    return Follower(signal, envelope, limits).run(gaps, beats, report_blocks, end_position)

@@ -8,7 +8,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
 from beatwire.device import LABELS, Model, load_model, run
-from beatwire.device.reference.classify import classify
+from beatwire.device.reference.model.classify import classify
 from beatwire.recordings import Annotations
 from beatwire.recordings.simulate import Noise, simulate
 from beatwire.train.beats.sklearn_import import from_sklearn

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from beatwire.device.reference.constants import LABELS, MAX_NEIGHBOURS
-from beatwire.device.reference.model import Layer, Model, Prototypes
+from beatwire.device.reference.model.file import Model, Prototypes
+from beatwire.device.reference.model.layers import Layer
 
 # A kNN's score is this much for each vote, plus a rank that only settles ties.
 VOTE = MAX_NEIGHBOURS + 1
