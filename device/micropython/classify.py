@@ -6,6 +6,7 @@ import micropython
 from micropython import const
 
 _FEATURE_COUNT = const(60)
+_CUE_COUNT = const(32)
 _MAX_WIDTH = const(128)
 _MAX_NEIGHBOURS = const(15)
 _LABEL_COUNT = const(5)
@@ -32,14 +33,16 @@ class Classifier:
 
     def gate(self, cues: array) -> int:
         """The gate's score; a peak is a beat when it is above 0."""
-        self._forward(cues, _GATE, self.model.body[_GATE_LAYERS])
+        self.offer(0, cues, 0, _CUE_COUNT)
+        self.forward(self.model.body, _GATE, self.model.body[_GATE_LAYERS])
         return self.values[0]
 
     def classify(self, features: array, record: bytearray) -> None:
         """Fills in all of a beat record but its position."""
         model = self.model
         scores = self.values
-        self._forward(features, model.layers_at, model.body[_LAYERS])
+        self.offer(0, features, 0, _FEATURE_COUNT)
+        self.forward(model.body, model.layers_at, model.body[_LAYERS])
         neighbours = model.body[_NEIGHBOURS]
         if neighbours:
             self._find_nearest(model.body, model.points_at, model.point_count)
@@ -48,23 +51,31 @@ class Classifier:
             for rank in range(neighbours):
                 label = self.nearest[rank] & 7
                 scores[label] = (scores[label] or neighbours - rank) + _MAX_NEIGHBOURS + 1
-        best = 0
         for label in range(_LABEL_COUNT):
             record[_SCORES_AT + 2 * label] = scores[label] & 255
             record[_SCORES_AT + 2 * label + 1] = scores[label] >> 8 & 255
-            if scores[label] > scores[best]:
-                best = label
-        record[_LABEL_AT] = best
+        record[_LABEL_AT] = self.best(_LABEL_COUNT)
         _copy_features(record, features)
 
+    def offer(self, at: int, source: array, start: int, end: int) -> None:
+        """Puts a stretch of `source` among the inputs."""
+        values = self.values
+        at -= start
+        for i in range(start, end):
+            values[at + i] = source[i]
+
+    def best(self, count: int) -> int:
+        """The first of `count` outputs that is highest."""
+        best = 0
+        for i in range(count):
+            if self.values[i] > self.values[best]:
+                best = i
+        return best
+
     @micropython.viper
-    def _forward(self, first: object, at: int, count: int):
-        """Runs `count` layers, and leaves the outputs at the start of `values`."""
+    def forward(self, body: ptr8, at: int, count: int):
+        """Runs `count` layers on the start of `values`, and leaves the outputs there."""
         values = ptr16(self.values)
-        body = ptr8(self.model.body)
-        offered = ptr8(first)
-        for i in range(int(len(first))):
-            values[i] = (offered[i] ^ 128) - 128
         for _ in range(count):
             inputs = body[at]
             outputs = body[at + 1]

@@ -5,10 +5,10 @@ import struct
 
 from micropython import const
 
-_PIPELINE_VERSION = const(1)
+_PIPELINE_VERSION = const(2)
 _FEATURE_COUNT = const(60)
 _CUE_COUNT = const(32)
-_MODEL_FORMAT = const(1)
+_MODEL_FORMAT = const(2)
 _MAX_LAYERS = const(4)
 _MAX_WIDTH = const(128)
 _MAX_BIAS = const(268435456)
@@ -17,6 +17,20 @@ _MAX_NEIGHBOURS = const(15)
 _MAX_PROTOTYPES = const(32767)
 _LABEL_COUNT = const(5)
 _MODEL_MAGIC = const(1145919298)
+_STATE_SIZE = const(16)
+_FRAME_INPUTS = const(60)
+_BEAT_INPUTS = const(84)
+_VERDICT_INPUTS = const(64)
+_FRAME_OUTPUT_COUNT = const(5)
+_BEAT_OUTPUT_COUNT = const(2)
+_VERDICT_COUNT = const(4)
+_FIRST_RHYTHM = (
+    b"\x01\x00\x00\x00\x14\x78\x80\x60\xf0\x80\x30\x30\x14\x04\x05\x00\x00\x10\xff\xff\x00\x78\xff"
+    b"\xff\x00\x90\xff\xff\x00\x48\xff\xff\xe0\x3b\xfc\xe9\xff\x12\xfa\xf1\x09\x12\x00\x00\x00\x00"
+    b"\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x0a\x00\x00\x00\x02\xe3\x0f\xf0\xf6\xf5\xd9\x13"
+    b"\x00\x00\x00\xf2\xe5\xfd\x10\xe3\x19\xc4\x17\xfa\xf1\xed\x00\x00\x00\x00\x00\xf9\x00\x00\x00"
+    b"\xf8\xe3\x13\x12\x2e\xf7\xfd\xfb\x0b\x19\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00"
+)
 
 _NOT_A_MODEL = const(-1)
 _TRUNCATED = const(-2)
@@ -27,6 +41,8 @@ _HEADER_SIZE = const(16)
 _COUNTS_SIZE = const(8)
 _CHECKSUM_SIZE = const(4)
 _BYTE = const(2)
+_THRESHOLDS_AT = const(4)
+_RHYTHM_SETTINGS = const(12)
 
 
 class ModelError(ValueError):
@@ -41,7 +57,11 @@ def _require(condition: bool, code: int = _MALFORMED, reason: str = "malformed")
 
 
 class Model:
-    """A checked view into a model file's bytes, which must not change afterwards."""
+    """A checked view into a model file's bytes, which must not change afterwards.
+
+    `rhythm` starts with the rhythm model, and `body` is what follows that. Only pipeline 1 has no
+    beat network, and so a `beat_at` of 0.
+    """
 
     def __init__(self, data: bytes) -> None:
         size = len(data)
@@ -59,10 +79,27 @@ class Model:
             and binascii.crc32(view[:end]) == struct.unpack_from("<I", data, end)[0]
         )
         _require(intact, _DAMAGED, "damaged: its checksum does not match")
-        _require(version and pipeline and _COUNTS_SIZE <= body_size <= end - _HEADER_SIZE)
-        self.body = body = view[_HEADER_SIZE : _HEADER_SIZE + body_size]
+        _require(0 < version == pipeline and body_size <= end - _HEADER_SIZE)
+        body = view[_HEADER_SIZE : _HEADER_SIZE + body_size]
         self.hash = binascii.crc32(body)
 
+        self.rhythm = _FIRST_RHYTHM
+        self.beat_at = self.verdict_at = 0
+        if version > 1:
+            _require(body_size >= _RHYTHM_SETTINGS and min(body[_THRESHOLDS_AT:_RHYTHM_SETTINGS]))
+            self.beat_at, outputs, _ = _check_network(
+                body, _RHYTHM_SETTINGS, body[0], _FRAME_INPUTS
+            )
+            _require(outputs == _FRAME_OUTPUT_COUNT + 2 * _STATE_SIZE)
+            self.verdict_at, outputs, _ = _check_network(body, self.beat_at, body[1], _BEAT_INPUTS)
+            _require(outputs == _BEAT_OUTPUT_COUNT + 2 * _STATE_SIZE)
+            at, outputs, _ = _check_network(body, self.verdict_at, body[2], _VERDICT_INPUTS)
+            _require(outputs == _VERDICT_COUNT)
+            self.rhythm, body = body, body[at:]
+            body_size -= at
+        self.body = body
+
+        _require(body_size >= _COUNTS_SIZE)
         gate_count, layer_count, neighbours, width, count = struct.unpack_from("<BBBBI", body)
         self.layers_at, outputs, _ = _check_network(body, _COUNTS_SIZE, gate_count, _CUE_COUNT)
         _require(outputs == 1)

@@ -43,8 +43,9 @@ class Pipeline:
     def __init__(self, model: object, sink: object) -> None:
         self.sink = sink
         self.filter = Filter()
-        self.rhythm = Rhythm(self.filter, sink)
-        self.features = Features(Templates(), Classifier(model), self.rhythm)
+        templates, classifier = Templates(), Classifier(model)
+        self.rhythm = Rhythm(self.filter, templates, classifier, sink)
+        self.features = Features(templates, classifier, self.rhythm)
         self.qrs = Qrs(self.filter, self.features)
         self.record = bytearray(6 * _BLOCK_TICKS)
         self.trace = False
@@ -81,6 +82,13 @@ class Pipeline:
             self._find_beats()
         self.features.release(0)
         self.rhythm.flush(self.now, self.qrs.end_age)
+
+    def verdict(self) -> int:
+        """0 normal, 1 af, 2 other or 3 unreadable; None with a model of pipeline 1.
+
+        It is of the stream so far, which should last 10 s to 2 minutes. Ask after `flush`.
+        """
+        return self.rhythm.verdict()
 
     def _find_beats(self) -> None:
         self.filter.block(self.now)

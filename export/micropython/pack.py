@@ -25,7 +25,7 @@ gc.collect()
 # Callers use or provide these names, and all members of the open classes.
 _OPEN_CLASSES = ("Board", "ModelFile")
 _PUBLIC_GLOBALS = (*_OPEN_CLASSES, "Model", "ModelError", "Pipeline", "sample_step", "serve")
-_PUBLIC_MEMBERS = "hash code start push flush trace now beat event vitals block"
+_PUBLIC_MEMBERS = "hash code start push flush verdict trace now beat event vitals block"
 _BUILT_IN_TYPES = (array.array, bytearray, dict, int, io.FileIO, list, memoryview, str)
 
 # Strings that every build of MicroPython has. Any other name would work too, but cost RAM.

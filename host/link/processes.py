@@ -19,7 +19,7 @@ from beatwire.device.reference.results import sample_step
 from beatwire.host.firmware.builds import DEVICE_FOLDER, build_c_device, build_micropython
 from beatwire.host.link.errors import LinkError
 
-MICROPYTHON_HEAP = "48k"
+MICROPYTHON_HEAP = "64k"
 # What a pseudo-terminal holds unread.
 PTY_WINDOW_BYTES = 3200 if sys.platform == "linux" else 1000
 

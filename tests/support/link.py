@@ -62,7 +62,8 @@ def device(runtime, model=None, adc=None, **options):
 
 def same(left, right):
     names = ("beats", "events", "vitals")
-    return all(np.array_equal(getattr(left, name), getattr(right, name)) for name in names)
+    equal = all(np.array_equal(getattr(left, name), getattr(right, name)) for name in names)
+    return equal and left.verdict == right.verdict
 
 
 @contextmanager

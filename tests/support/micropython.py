@@ -13,6 +13,7 @@ from support.boards import MICROPYTHON
 from beatwire.device.reference.results import BEAT, BLOCK, EVENT, VITALS
 from beatwire.export.micropython.compiling import RUNTIME_FOLDER
 from beatwire.host.firmware.builds import build_micropython
+from beatwire.host.link.processes import MICROPYTHON_HEAP
 
 SCRIPTS = Path(__file__).parents[1] / "device" / "micropython" / "scripts"
 # Each kind of record, with its fields in the order that the runtime packs them.
@@ -24,7 +25,7 @@ _RECORDS = {
 }
 
 
-def run_script(name, folder, *arguments, heap="48k", packed=True):
+def run_script(name, folder, *arguments, heap=MICROPYTHON_HEAP, packed=True):
     """Runs a script with the compiled runtime, or else its source, and gives what it printed."""
     runtime = build_micropython("x64") if packed else RUNTIME_FOLDER
     shutil.copytree(runtime, folder / "beatwire", dirs_exist_ok=True)

@@ -59,6 +59,7 @@ _FEATURE_GATE_SCORE = const(57)
 _FEATURE_TYPICAL_QRS_DISTANCE = const(58)
 _FEATURE_BEATS_SEEN = const(59)
 
+_R_PREFERENCE_AT = const(3)  # in a rhythm model
 # Where each part of a template starts.
 _P_AT = const(_SLOPE_SIZE)
 _QRS_AT = const(_P_AT + _P_SIZE)
@@ -90,6 +91,7 @@ class Features:
         self.timing.start()
         fill(self.pending, _FEATURE_COUNT // 2, 0)
         self.typical_qrs = self.typical_p = self.typical_p_correlation = self.waiting = 0
+        self.r_sign = 0  # of the last usual beat's R mark
 
     def beat(self, qrs: object, now: int, age: int, interval: int) -> None:
         """Describes the peak that `qrs` has just accepted, whose centre is `age` old."""
@@ -98,7 +100,13 @@ class Features:
         shapes = self.templates.shapes
         usual = self.templates.usual if qrs.beats_seen else BEAT
         cut_window(self.window, qrs.filter.signal, 4 * now - age, qrs.norm)
-        age += 4 * _LOWPASS_DELAY - 2 - r_peak(self.window)
+        # Usual beats keep to the side of the last one, or equal R and S waves would take turns.
+        is_usual = self.templates.usual_fit() >= _NEARLY_USUAL
+        preference = self.classifier.model.rhythm[_R_PREFERENCE_AT]
+        peak = r_peak(self.window, is_usual * self.r_sign * preference)
+        if is_usual or not qrs.beats_seen:
+            self.r_sign = 1 if peak & 1 else -1
+        age += 4 * _LOWPASS_DELAY - 2 - (peak >> 1)
         shapes[BEAT + _WIDTH] = measure(self.window, shapes)
         shapes[BEAT + _HEIGHT] = qrs.height
         shapes[BEAT + _SPAN] = qrs.span

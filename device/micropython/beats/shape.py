@@ -47,10 +47,14 @@ def cut_window(window: ptr16, signal: ptr16, middle: int, norm: int):
         before = after
 
 
-def r_peak(window: array) -> int:
-    """The largest deflection from the level around the QRS, in quarter ticks from the middle."""
+def r_peak(window: array, preference: int) -> int:
+    """The largest deflection from the level around the QRS, in quarter ticks from the middle.
+
+    Upward ones count `preference` more, and downward ones as much less. Since a pair would
+    allocate, the result is twice the offset, plus 1 if the deflection is upward.
+    """
     level = window[_MIDDLE - 14] + window[_MIDDLE - 12] + window[_MIDDLE - 10]
-    level = (level + window[_MIDDLE + 14]) >> 2
+    level = ((level + window[_MIDDLE + 14]) >> 2) - preference
     top = at = -1
     for i in range(_MIDDLE - _R_SEARCH_TICKS, _MIDDLE + _R_SEARCH_TICKS + 1):
         size = abs(window[i] - level)
@@ -58,7 +62,8 @@ def r_peak(window: array) -> int:
             top = size
             at = i
     before = abs(window[at - 1] - level)
-    return 4 * (at - _MIDDLE) + vertex(before, top, abs(window[at + 1] - level))
+    offset = 4 * (at - _MIDDLE) + vertex(before, top, abs(window[at + 1] - level))
+    return 2 * offset + (window[at] > level)
 
 
 @micropython.viper

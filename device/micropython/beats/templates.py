@@ -75,6 +75,9 @@ class Templates:
     def usual_fit(self) -> int:
         return self.shapes[self.usual + _FIT]
 
+    def usual_height(self) -> int:
+        return self.shapes[self.usual + HEIGHT]
+
     def lag(self) -> int:
         """How far the peak is to be moved to line up with its like, in quarter ticks."""
         shapes = self.shapes

@@ -18,16 +18,18 @@ _EVENT_TRIGEMINY = const(5)
 _EVENT_COUPLET = const(6)
 _EVENT_VT = const(7)
 _EVENT_VF = const(8)
+_EVENT_AF = const(9)
 _EVENT_UNREADABLE = const(11)
 _EVENT_LEAD_OFF = const(12)
 _EVENT_COUNT = const(13)
 _AGE_REPORTED = const(0)
-_AGE_DOUBT = const(1)
-_AGE_QUIET = const(2)
-_AGE_BEATS = const(3)
-_AGE_SINCE = const(10)
-_AGE_EDGES = const(23)
-_AGE_COUNT = const(36)
+_AGE_EARLY = const(1)
+_AGE_DOUBT = const(2)
+_AGE_QUIET = const(3)
+_AGE_BEATS = const(4)
+_AGE_SINCE = const(11)
+_AGE_EDGES = const(24)
+_AGE_COUNT = const(37)
 _LIMIT_SUSTAIN_MS = const(2)
 _LIMIT_PAUSE_MS = const(3)
 _LIMIT_ASYSTOLE_MS = const(4)
@@ -35,10 +37,11 @@ _LIMIT_VT_BEATS = const(5)
 _LIMIT_VT_BPM = const(6)
 _LIMIT_COUNT = const(7)
 _THRESHOLDS = (
-    b"\x00\x00\x00\x00\x00\x00\x01\x01\x01\x06\x01\x06\x00\x00\x00\x03\x14\x78\x80\x60\xf0\x80\x30"
-    b"\x30\x10\x10"
+    b"\x00\x00\x00\x00\x00\x00\x01\x01\x01\x06\x01\x06\x00\x00\x00\x03\x00\x00\x00\x00\x00\x00\x00"
+    b"\x00\x10\x10"
 )
 
+_THRESHOLDS_AT = const(4)  # in a rhythm model
 _MINUTE = const(60 * _POSITION_HZ)
 _HOLDING = const(1 << _EVENT_VF | 1 << _EVENT_UNREADABLE | 1 << _EVENT_LEAD_OFF)
 
@@ -46,7 +49,8 @@ _HOLDING = const(1 << _EVENT_VF | 1 << _EVENT_UNREADABLE | 1 << _EVENT_LEAD_OFF)
 class Episodes:
     """Ages count positions back from the end of the frame whose last tick is `now`."""
 
-    def __init__(self, sink: object) -> None:
+    def __init__(self, model: object, sink: object) -> None:
+        self.model = model
         self.sink = sink
         self.record = bytearray(6)
         self.ages = array("i", bytes(4 * _AGE_COUNT))
@@ -56,7 +60,7 @@ class Episodes:
 
     def start(self) -> None:
         self.now = 255
-        self.open = 0  # a bit for each kind
+        self.open = self.raised = 0  # a bit for each kind
         self.interrupt(0, 0)
         fill(self.ages, 2 * _AGE_COUNT, 0)
 
@@ -65,8 +69,11 @@ class Episodes:
         if kind >= _EVENT_UNREADABLE:
             # These cover exactly the beats that were reported as Q.
             age = min(age, ages[_AGE_REPORTED] - 1)
+        elif kind == _EVENT_AF:
+            age = min(age, ages[_AGE_EARLY])
         ages[_AGE_EDGES + kind] = age = min(age, ages[_AGE_EDGES + kind])
         self.open ^= 1 << kind
+        self.raised |= self.open
         self.sums[kind] = 0
         set_position(self.record, self.now, age - 4)
         self.record[4] = kind
@@ -91,8 +98,10 @@ class Episodes:
         if not sums[kind]:
             ages[_AGE_SINCE + kind] = age
         sums[kind] = max(sums[kind] + (-evidence if is_open else evidence), 0)
+        learned_at = _THRESHOLDS_AT + 2 * (kind - _EVENT_VF)
         if sums[kind] >= (
             _THRESHOLDS[2 * kind + is_open]
+            or (kind >= _EVENT_VF and self.model.rhythm[learned_at + is_open])
             or (kind == _EVENT_VT and self.limits[_LIMIT_VT_BEATS] - 2)
             or self.limits[_LIMIT_SUSTAIN_MS]
         ):
@@ -107,7 +116,8 @@ class Episodes:
         if last - until > self.limits[_LIMIT_ASYSTOLE_MS] and self.ages[_AGE_QUIET] < last:
             self.weigh(_EVENT_ASYSTOLE, 1, last)
 
-    def beat(self, age: int, ventricular: int) -> None:
+    def beat(self, age: int, flags: int) -> None:
+        """`flags` has 1 for a V beat, and 2 if the last three beats are ventricular."""
         ages = self.ages
         self.silence(age)
         self.weigh(_EVENT_ASYSTOLE, -1, age)
@@ -121,16 +131,19 @@ class Episodes:
         for i in range(_AGE_BEATS + _RATE_INTERVALS, _AGE_BEATS, -1):
             ages[i] = ages[i - 1]
         ages[_AGE_BEATS] = age
-        self.ventricular = (self.ventricular << 1 | ventricular) & 0x1FF
+        self.ventricular = (self.ventricular << 1 | flags & 1) & 0x1FF
         if self.count:
             self._rates(self.count, last - age)
         self.count = min(self.count + 1, _RATE_INTERVALS)
         if self.ventricular & 15 == 0b0110 and not self.open >> _EVENT_VT & 1:
             self.toggle(_EVENT_COUPLET, ages[_AGE_BEATS + 2])
             self.toggle(_EVENT_COUPLET, last)
-        self._pattern(_EVENT_VT, 1)
-        self._pattern(_EVENT_BIGEMINY, 2)
-        self._pattern(_EVENT_TRIGEMINY, 3)
+        run = self.ventricular
+        if self.model.beat_at:
+            run = 0b111 if flags & 2 and self.count >= 3 else 0
+        self._pattern(_EVENT_VT, run, 1)
+        self._pattern(_EVENT_BIGEMINY, self.ventricular, 2)
+        self._pattern(_EVENT_TRIGEMINY, self.ventricular, 3)
 
     def _rates(self, count: int, interval: int) -> None:
         span = max(self.ages[_AGE_BEATS + count] - self.ages[_AGE_BEATS], _REFRACTORY)
@@ -144,18 +157,20 @@ class Episodes:
                 excess += _RATE_MARGIN
             self.weigh(kind, interval if excess > 0 else -interval, middle)
 
-    def _pattern(self, kind: int, period: int) -> None:
+    def _pattern(self, kind: int, history: int, period: int) -> None:
         """Three cycles start an episode, and each further cycle keeps it up."""
         is_open, cycle = self.open >> kind & 1, (1 << period) + 1
         if is_open:
-            fits = self.ventricular & ((2 << period) - 1) == cycle
+            fits = history & ((2 << period) - 1) == cycle
         else:
-            fits = self.ventricular & ((1 << 3 * period) - 1) == (cycle << period) + 1
+            fits = history & ((1 << 3 * period) - 1) == (cycle << period) + 1
         start = self.ages[_AGE_BEATS + (1 if is_open else 2 * period)]
         if fits and period == 1:
             # Once it has begun, VT may slow by a ninth.
             longest = _MINUTE * 9 // 8 if is_open else 2 * _MINUTE
-            fits = (start - self.ages[_AGE_BEATS]) * self.limits[_LIMIT_VT_BPM] < longest
+            fits = (
+                min(start - self.ages[_AGE_BEATS], longest) * self.limits[_LIMIT_VT_BPM] < longest
+            )
         # Only beats in a row add up: those that fit to start it, those that do not to end it.
         weight = _DECISIVE if fits == is_open else 1
         self.weigh(kind, weight if fits else -weight, start)

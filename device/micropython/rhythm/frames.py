@@ -8,10 +8,14 @@ from array import array
 from micropython import const
 
 from ..fixed import fill, set_position, word
-from .cues import add_beat, add_frame, envelope_top, move, score
+from .cues import add_beat, add_frame, add_setting, move
 from .events import Episodes
+from .networks import Networks
 
 _BLOCK_TICKS = const(16)
+_ENVELOPE_RING = const(128)
+_TOP_FROM = const(8)
+_TOP_TO = const(108)
 _BLOCK_LENGTH = const(64)
 _FRAME_LENGTH = const(1024)
 _POSITION_HZ = const(600)
@@ -24,6 +28,9 @@ _HEIGHT_BITS = const(5)
 _DRIFT_BITS = const(6)
 _DRIFT_FROM = const(56)
 _DRIFT_TO = const(192)
+_CALM_BLOCKS = const(8)
+_CALM_BITS = const(5)
+_RESTLESS_FLOOR = const(32)
 _SILENT_SCORE = const(12)
 _BROKEN_BLOCKS = const(4)
 _BROKEN_SCORE = const(24)
@@ -32,6 +39,7 @@ _IDLE_MISMATCH = const(512)
 _MISMATCH_PACE = const(2)
 _TOP_SCORE = const(127)
 _DECISIVE = const(127)
+_LABEL_N = const(0)
 _LABEL_S = const(1)
 _LABEL_V = const(2)
 _LABEL_Q = const(4)
@@ -43,18 +51,27 @@ _EVENT_FLUTTER = const(10)
 _EVENT_UNREADABLE = const(11)
 _EVENT_LEAD_OFF = const(12)
 _EVENT_COUNT = const(13)
-_JUDGE_VF = const(0)
-_JUDGE_UNREADABLE = const(18)
-_JUDGE_AF = const(36)
-_JUDGE_FLUTTER = const(54)
+_FRAME_INPUTS = const(60)
+_VERDICT_INPUTS = const(64)
+_BEAT_OUTPUT_IS_BEAT = const(0)
+_BEAT_OUTPUT_ENDS_RUN = const(1)
+_FRAME_OUTPUT_VF = const(0)
+_FRAME_OUTPUT_AF = const(1)
+_FRAME_OUTPUT_FLUTTER = const(2)
+_FRAME_OUTPUT_UNREADABLE = const(3)
+_FRAME_OUTPUT_STANDSTILL = const(4)
+_VERDICT_NORMAL = const(0)
+_VERDICT_OTHER = const(2)
+_VERDICT_UNREADABLE = const(3)
+_FEWEST_VERDICT_BEATS = const(4)
 _RHYTHM_CUE_OWN_MISMATCH = const(9)
-_RHYTHM_CUE_COUNT = const(17)
 _AGE_REPORTED = const(0)
-_AGE_DOUBT = const(1)
-_AGE_QUIET = const(2)
-_AGE_SINCE = const(10)
-_AGE_EDGES = const(23)
-_AGE_COUNT = const(36)
+_AGE_EARLY = const(1)
+_AGE_DOUBT = const(2)
+_AGE_QUIET = const(3)
+_AGE_SINCE = const(11)
+_AGE_EDGES = const(24)
+_AGE_COUNT = const(37)
 _OLDEST_AGE = const(134217728)
 _LIMIT_SUSTAIN_MS = const(2)
 _LIMIT_ASYSTOLE_MS = const(4)
@@ -67,6 +84,9 @@ _LIMIT_BYTES = (
 _BAD_LIMITS = const(-7)
 _LABEL_AT = const(14)
 _HOLDING = const(1 << _EVENT_VF | 1 << _EVENT_UNREADABLE | 1 << _EVENT_LEAD_OFF)
+_NEVER_NORMAL = const(1 << _EVENT_ASYSTOLE | 1 << _EVENT_VT | 1 << _EVENT_VF)
+# The cues, the networks' states, and two values that cues.py keeps.
+_CUES_SIZE = const(_FRAME_INPUTS + _VERDICT_INPUTS + 2)
 
 
 def _bound(index: int) -> int:
@@ -75,19 +95,23 @@ def _bound(index: int) -> int:
 
 
 class Rhythm:
-    def __init__(self, filter: object, sink: object) -> None:
+    def __init__(self, filter: object, templates: object, classifier: object, sink: object) -> None:
         self.filter = filter
-        self.episodes = Episodes(sink)
+        self.templates = templates
+        self.episodes = Episodes(classifier.model, sink)
         self.record = bytearray(7)
-        self.cues = array("h", bytes(2 * (_RHYTHM_CUE_COUNT + 1)))
-        self.queue = array("H", bytes(2 * _QUEUE_SIZE))  # twice a beat's age, plus 1 for V
+        self.cues = array("h", bytes(2 * _CUES_SIZE))
+        self.networks = Networks(classifier, self.cues)
+        # 4 times a beat's age, plus 2 if it ends a run, plus 1 for V.
+        self.queue = array("H", bytes(2 * _QUEUE_SIZE))
         self.start(None)
 
     def start(self, limits: object) -> int:
-        fill(self.cues, _RHYTHM_CUE_COUNT + 1, 0)
-        # The envelope's top and the signal's value where there were beats; 0 until there are.
-        self.level = self.baseline = 0
-        self.count = self.idle = self.pace = self.quality = self.ventricular = 0
+        fill(self.cues, _CUES_SIZE, 0)
+        self.networks.beat_steps = self.networks.frame_steps = 0
+        # The envelope's top and lowest value, and the signal's value, where there were beats.
+        self.level = self.floor = self.baseline = 0
+        self.count = self.idle = self.calm = self.was_active = self.quality = self.ventricular = 0
         self.episodes.start()
         self._next_frame()
         kept = self.episodes.limits
@@ -104,6 +128,13 @@ class Rhythm:
         ventricular = record[_LABEL_AT] == _LABEL_V
         add_beat(self.cues, record, not (ventricular or self.ventricular))
         self.ventricular = ventricular
+        self.arrivals += 1
+        learned, ends_run = episodes.model.beat_at, False
+        if learned:
+            evidence = self.networks.beat(record)
+            if evidence[_BEAT_OUTPUT_IS_BEAT] < 0:
+                return
+            ends_run = evidence[_BEAT_OUTPUT_ENDS_RUN] > 0
         self.arrived = True
         age = (4 * (episodes.now & 0x3FFF) + 4 - word(record, 0)) & 0xFFFF
         episodes.ages[_AGE_REPORTED] = age
@@ -114,32 +145,33 @@ class Rhythm:
                 inside ^= 1 << kind
         if inside & _HOLDING:
             record[_LABEL_AT] = _LABEL_Q
-        elif self.count < _QUEUE_SIZE:
-            # The classifier gets used to the shape of a long VT, and then calls its beats S.
-            if record[_LABEL_AT] == _LABEL_S:
+        elif record[_LABEL_AT] == _LABEL_S:
+            if not learned:
+                # The classifier gets used to the shape of a long VT, and then calls its beats S.
                 ventricular = episodes.open >> _EVENT_VT & 1
-            self.queue[self.count] = 2 * age + ventricular
+            elif episodes.open >> _EVENT_AF & 1 or episodes.sums[_EVENT_AF]:
+                # In fibrillation no beat is due, so none is early.
+                record[_LABEL_AT] = _LABEL_N
+            else:
+                episodes.ages[_AGE_EARLY] = age - 1
+        if not inside & _HOLDING and self.count < _QUEUE_SIZE:
+            self.queue[self.count] = 4 * age + 2 * ends_run + ventricular
             self.count += 1
         episodes.sink.beat(record)
 
     def block(self, now: int) -> None:
-        episodes, s = self.episodes, self.filter.signal
+        episodes = self.episodes
         at = (now - _BLOCK_TICKS) & 255
         age = _FRAME_LENGTH - 4 * at
-        evidence = -2
+        evidence = 1 if self._is_off(at) else -2
         if self.filter.gaps & 1:
             evidence = 2
-        elif s[at] == s[at + 7] == s[at + 14] and (
-            abs(s[at] - self.baseline) >= self.level >> _HEIGHT_BITS
-        ):
-            # A rail is a still signal further from the baseline than a QRS is high.
-            evidence = 1
         if evidence > 0:
             self.missing += 1
             episodes.ages[_AGE_DOUBT] = age
         episodes.weigh(_EVENT_LEAD_OFF, evidence, age)
         if age == _BLOCK_LENGTH:
-            self._end_frame(envelope_top(self.filter.envelope))
+            self._end_frame()
         episodes.now = now | 255
         if not now & (_VITALS_BLOCKS * _BLOCK_TICKS - 1):
             record = self.record
@@ -154,38 +186,77 @@ class Rhythm:
         self._follow(age, 1)
         self.episodes.interrupt(age, 0)
 
+    def verdict(self) -> int:
+        if not self.episodes.model.beat_at:
+            return None
+        if self.networks.beat_steps < _FEWEST_VERDICT_BEATS:
+            return _VERDICT_UNREADABLE
+        verdict = self.networks.verdict()
+        if verdict == _VERDICT_NORMAL and self.episodes.raised & _NEVER_NORMAL:
+            return _VERDICT_OTHER
+        return verdict
+
+    def _is_off(self, at: int) -> bool:
+        """A rail is a still signal further from the baseline than a QRS is high."""
+        s = self.filter.signal
+        still = s[at] == s[at + 7] == s[at + 14]
+        if self.episodes.model.beat_at:
+            envelope = self.filter.envelope[(at + _BLOCK_TICKS - 2) >> 1]
+            calm = envelope < self.level >> _CALM_BITS
+            self.calm = min(self.calm + 1, _CALM_BLOCKS) if calm else 0
+            if still and not envelope and self.floor > _RESTLESS_FLOOR:
+                return True
+            still = still or self.calm == _CALM_BLOCKS
+        return still and abs(s[at] - self.baseline) >= self.level >> _HEIGHT_BITS
+
     def _follow(self, known_age: int, trusted: int) -> int:
         """Follows the queued beats, and returns whether there were trusted ones."""
         count, self.count = self.count, 0
         if self.episodes.open & _HOLDING:
             return 0
         for i in range(count):
-            self.episodes.beat(self.queue[i] >> 1, self.queue[i] & trusted)
+            self.episodes.beat(self.queue[i] >> 2, self.queue[i] & 3 * trusted)
         self.episodes.silence(known_age)
         return count * trusted
 
-    def _judge(self, top: int, quiet: bool) -> int:
-        """Weighs the frame's evidence for VF and for noise, and returns the latter."""
-        episodes, cues, pace = self.episodes, self.cues, self.pace
-        vf, noise = -_TOP_SCORE, -_SILENT_SCORE
-        self.pace = 0
-        if self.missing >= _BROKEN_BLOCKS and (self.level or not self.arrived):
-            vf, noise = 0, _BROKEN_SCORE
-        else:
-            if top >= self.level >> _FLAT_BITS:
-                add_frame(cues, self.filter, top, pace)
-                if self.idle:
-                    move(cues, _RHYTHM_CUE_OWN_MISMATCH, _IDLE_MISMATCH, _MISMATCH_PACE)
-                vf = score(cues, _JUDGE_VF)
-                if not quiet:
-                    self.pace = 1
-                    noise = score(cues, _JUDGE_UNREADABLE)
+    def _count_idle(self, quiet: bool) -> None:
+        self.idle = 0 if self.arrived or self.missing or quiet else min(self.idle + 1, _IDLE_FRAMES)
+
+    def _assess(self, top: int, floor: int) -> array:
+        """The frame's evidence; that of a standstill is 0 or 1."""
+        fresh = not self.networks.frame_steps
+        add_setting(self, top, floor, add_frame(self.cues, self.filter, top, 0, fresh), fresh)
+        evidence = self.networks.frame()
+        quiet = evidence[_FRAME_OUTPUT_STANDSTILL] > 0 or self.episodes.open >> _EVENT_ASYSTOLE & 1
+        self._count_idle(quiet)
+        evidence[_FRAME_OUTPUT_STANDSTILL] = quiet
+        return evidence
+
+    def _assess_first(self, top: int, broken: bool) -> array:
+        """As `_assess` in pipeline 1, whose regressions know nothing of silence."""
+        quiet = top < self.level >> _QUIET_BITS
+        self._count_idle(quiet)
+        measured = not broken and top >= self.level >> _FLAT_BITS
+        if measured:
+            add_frame(self.cues, self.filter, top, int(self.was_active), not self.was_active)
+            if self.idle:
+                move(self.cues, _RHYTHM_CUE_OWN_MISMATCH, _IDLE_MISMATCH, _MISMATCH_PACE)
+        evidence = self.networks.frame()
+        if not measured:
+            evidence[_FRAME_OUTPUT_VF] = -_TOP_SCORE
+        self.was_active = measured and not quiet
+        if not self.was_active:
             # A quiet frame that drifts is an amplifier coming out of saturation.
             signal = self.filter.signal
             drifts = abs(signal[_DRIFT_TO] - signal[_DRIFT_FROM]) > self.level >> _DRIFT_BITS
-            recovering = quiet and drifts and not episodes.open >> _EVENT_ASYSTOLE & 1
-            if recovering or self.idle == _IDLE_FRAMES:
-                noise = _TOP_SCORE
+            recovering = drifts and not self.episodes.open >> _EVENT_ASYSTOLE & 1
+            evidence[_FRAME_OUTPUT_UNREADABLE] = _TOP_SCORE if recovering else -_SILENT_SCORE
+        evidence[_FRAME_OUTPUT_STANDSTILL] = quiet
+        return evidence
+
+    def _weigh_signal(self, vf: int, noise: int) -> int:
+        """Weighs the evidence for VF and for noise, and returns the latter as it counted."""
+        episodes = self.episodes
         if not episodes.open >> _EVENT_LEAD_OFF & 1:
             episodes.weigh(_EVENT_VF, vf, _FRAME_LENGTH)
             if episodes.open >> _EVENT_VF & 1:
@@ -195,11 +266,25 @@ class Rhythm:
             episodes.weigh(_EVENT_UNREADABLE, noise, _FRAME_LENGTH)
         return noise
 
-    def _end_frame(self, top: int) -> None:
-        episodes, level = self.episodes, self.level
-        quiet = top < level >> _QUIET_BITS
-        self.idle = 0 if self.arrived or self.missing or quiet else min(self.idle + 1, _IDLE_FRAMES)
-        noise = self._judge(top, quiet)
+    def _end_frame(self) -> None:
+        episodes, envelope = self.episodes, self.filter.envelope
+        top, floor = 0, envelope[0]
+        for i in range(0, _ENVELOPE_RING, 4):
+            floor = min(floor, envelope[i])
+            if _TOP_FROM <= i < _TOP_TO:
+                top = max(top, envelope[i])
+        broken = self.missing >= _BROKEN_BLOCKS and (self.level or not self.arrived)
+        learned = episodes.model.beat_at
+        evidence = self._assess(top, floor) if learned else self._assess_first(top, broken)
+        # All is read now, since a sink that asks for the verdict overwrites it.
+        vf, noise = evidence[_FRAME_OUTPUT_VF], evidence[_FRAME_OUTPUT_UNREADABLE]
+        af, flutter = evidence[_FRAME_OUTPUT_AF], evidence[_FRAME_OUTPUT_FLUTTER]
+        quiet = evidence[_FRAME_OUTPUT_STANDSTILL]
+        if broken:
+            vf, noise = 0, _BROKEN_SCORE
+        elif self.idle == _IDLE_FRAMES:
+            noise = _TOP_SCORE
+        noise = self._weigh_signal(vf, noise)
         self.quality = 50 - (25 * noise >> 6)
         if noise > 0:
             episodes.ages[_AGE_DOUBT] = 0
@@ -207,14 +292,16 @@ class Rhythm:
             episodes.ages[_AGE_QUIET] = _FRAME_LENGTH
         if self._follow(_LATEST_REPORT, noise <= 0):
             oldest = episodes.ages[_AGE_SINCE - 1]
-            episodes.weigh(_EVENT_AF, score(self.cues, _JUDGE_AF), oldest)
-            episodes.weigh(_EVENT_FLUTTER, score(self.cues, _JUDGE_FLUTTER), oldest)
-            if not level:
-                self.level, self.baseline = top, self.filter.signal[0]
+            episodes.weigh(_EVENT_AF, af, oldest)
+            episodes.weigh(_EVENT_FLUTTER, flutter, oldest)
+            value = self.filter.signal[0]
+            if not self.level:
+                self.level, self.floor, self.baseline = top, floor, value
             elif not self.missing:
                 # One artefact must not make the beats after it look quiet.
-                self.level += (min(top, 2 * level) - level) >> 2
-                self.baseline += (self.filter.signal[0] - self.baseline) >> 2
+                self.level += (min(top, 2 * self.level) - self.level) >> 2
+                self.floor += (floor - self.floor) >> 2
+                self.baseline += (value - self.baseline) >> 2
         self._next_frame()
 
     def _next_frame(self) -> None:
@@ -222,4 +309,4 @@ class Rhythm:
         for i in range(_AGE_COUNT):
             if ages[i] < _OLDEST_AGE:
                 ages[i] += _FRAME_LENGTH
-        self.arrived = self.missing = 0
+        self.arrived = self.arrivals = self.missing = 0

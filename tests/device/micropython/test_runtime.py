@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 from support.link import NEEDS_MICROPYTHON, device, ecg, same, shipped, tiny_model
 from support.micropython import assert_same_records, import_at_32_bits, run_script
+from support.rhythm_models import bent_files, rhythm_models, steady_model, troubled_recording
 
 from beatwire.device import NO_SIGNAL, Model, ModelError, run, tables
-from beatwire.device.reference.constants import FEATURE_COUNT, MAX_BIAS, MAX_WIDTH
+from beatwire.device.reference.constants import FEATURE_COUNT, MAX_BIAS, MAX_WIDTH, VERDICTS
 from beatwire.device.reference.model import Activation, Layer, Prototypes
 from beatwire.device.reference.results import sample_step
 from beatwire.export.golden import golden_inputs
@@ -35,13 +36,18 @@ def eventful(fs=360):
     return samples
 
 
+def verdict_index(results):
+    return results.verdict and VERDICTS.index(results.verdict)
+
+
 def check(folder, samples, fs, model, first_tick=0, **options):
     """Streams in random chunks with the heap locked, twice through one pipeline."""
     (folder / "model.bwm").write_bytes(model.to_bytes(card=False))
     (folder / "samples.raw").write_bytes(np.asarray(samples, "<i2").tobytes())
-    run_script("stream.py", folder, sample_step(fs), len(samples), first_tick, **options)
+    printed = run_script("stream.py", folder, sample_step(fs), len(samples), first_tick, **options)
     expected = run(np.asarray(samples, np.int16), fs, model, runtime="reference", trace=True)
     assert_same_records((folder / "records.raw").read_bytes(), expected, first_tick)
+    assert printed.strip() == str(verdict_index(expected))
     return expected
 
 
@@ -66,16 +72,31 @@ def raw_knn():
     return Model(shipped().gate, (), Prototypes(points, labels, 15))
 
 
-@pytest.mark.parametrize("name", ["mlp", "knn"])
+@pytest.mark.parametrize("name", ["mlp", "knn", "mlp-1"])
 @pytest.mark.parametrize("fs", [100, 128.5, 360, 2000])
-def test_every_stage_equals_the_reference_in_a_locked_48k_heap(tmp_path, fs, name):
+def test_every_stage_equals_the_reference_in_a_locked_heap(tmp_path, fs, name):
     expected = check(tmp_path, eventful(fs), fs, shipped(name))
     assert len(expected.beats) > 100
     assert len(set(expected.events["kind"])) >= 4
 
 
+@pytest.mark.parametrize("name", rhythm_models())
+def test_awkward_rhythm_models(tmp_path, name):
+    for recording in (troubled_recording(), golden_inputs()[-1]):
+        assert check(tmp_path, recording.samples, recording.fs, rhythm_models()[name]).verdict
+
+
+@pytest.mark.parametrize(
+    ("logits", "verdict"),
+    [({}, "normal"), ({"vf": 256}, "other"), ({"is_beat": -1}, "normal")],
+)
+def test_the_rules_of_the_verdict(tmp_path, logits, verdict):
+    assert check(tmp_path, ecg().samples, 360, steady_model(**logits)).verdict == verdict
+
+
 def test_the_source_gives_the_same_as_the_packed_module(tmp_path):
-    check(tmp_path, eventful(), 360, shipped(), heap="256k", packed=False)
+    for model in (shipped("mlp-1"), rhythm_models()["usual"]):
+        check(tmp_path, eventful(), 360, model, heap="256k", packed=False)
 
 
 @pytest.mark.parametrize("record", ["mitdb/207"])
@@ -92,7 +113,8 @@ def test_full_scale_input_and_extreme_models(tmp_path, model):
 
 @pytest.mark.parametrize("samples", [[], [5], [NO_SIGNAL] * 900, [NO_SIGNAL] + [-32767] * 900])
 def test_streams_without_a_beat(tmp_path, samples):
-    check(tmp_path, samples, 360, shipped())
+    check(tmp_path, samples, 360, shipped("mlp-1"))
+    assert check(tmp_path, samples, 360, rhythm_models()["usual"]).verdict == "unreadable"
 
 
 # Ticks count modulo 2**28 and positions modulo 2**30, so this is all that a long run can do to
@@ -100,7 +122,8 @@ def test_streams_without_a_beat(tmp_path, samples):
 @pytest.mark.parametrize("seconds_left", [2, 22, 53])
 def test_the_clock_wraps_without_a_trace(tmp_path, seconds_left):
     first_tick = 2**28 - seconds_left * 150 // 256 * 256
-    check(tmp_path, eventful(), 360, shipped(), first_tick)
+    for model in (shipped("mlp-1"), rhythm_models()["usual"]):
+        check(tmp_path, eventful(), 360, model, first_tick)
 
 
 @pytest.mark.parametrize("power", [30, 32])
@@ -127,10 +150,17 @@ def check_at_32_bits(samples, fs, model, first_tick=0, folder=RUNTIME_FOLDER):
     pipeline.flush()
     expected = run(samples, fs, model, runtime="reference", trace=True)
     assert_same_records(sink.data, expected, first_tick)
+    assert pipeline.verdict() == verdict_index(expected)
 
 
 def test_events_and_the_wrap_of_the_clock_at_32_bits():
-    check_at_32_bits(eventful(100), 100, shipped(), 2**28 - 8192)
+    check_at_32_bits(eventful(100), 100, shipped("mlp-1"), 2**28 - 8192)
+
+
+def test_rhythm_models_at_32_bits():
+    check_at_32_bits(troubled_recording().samples, 100, rhythm_models()["few inputs"], 2**28 - 8192)
+    loud = golden_inputs()[-1]
+    check_at_32_bits(loud.samples, loud.fs, rhythm_models()["saturating"])
 
 
 @pytest.mark.parametrize("model", [extreme_model, raw_knn])
@@ -166,7 +196,7 @@ def resealed(data, at, value):
 
 def test_models_are_refused_as_the_reference_refuses_them(tmp_path):
     small, knn = tiny_model().to_bytes(), replace(raw_knn(), gate=tiny_model().gate).to_bytes()
-    files = [small + b"\0", shipped().to_bytes(), shipped("knn").to_bytes()]
+    files = [small + b"\0", shipped().to_bytes(), shipped("knn").to_bytes(), *bent_files()]
     files += [small[:size] for size in range(len(small))]
     files += [small[:at] + bytes([small[at] ^ 4]) + small[at + 1 :] for at in range(len(small))]
     values = (0, 1, 2, 3, 4, 5, 16, 17, 25, 64, 129, 239, 240, 255)
@@ -206,29 +236,34 @@ def test_the_generated_constants_are_current():
 
 
 def test_make_tables_rewrites_numbers_and_arrays():
-    source = '_TICK_HZ = const(0)\n_OWN = const(7)\n_JUDGES = b""\n'
+    source = '_TICK_HZ = const(0)\n_OWN = const(7)\n_THRESHOLDS = b""\n'
     written = tables.micropython_source(source)
     assert tables.micropython_source(written) == written
     names = {"const": int}
     exec(written, names)
     assert (names["_TICK_HZ"], names["_OWN"]) == (tables.values()["TICK_HZ"], 7)
-    assert list(names["_JUDGES"]) == [v % 256 for v in tables.arrays()["JUDGES"]]
+    assert list(names["_THRESHOLDS"]) == tables.arrays()["THRESHOLDS"]
 
 
 def test_no_shared_constant_outlives_its_name():
-    pattern = re.compile(r"^_((?:LINK|FEATURE|CUE|EVENT|LABEL)_\w+) = const\(-?\d+\)", re.M)
+    pattern = re.compile(
+        r"^_((?:LINK|FEATURE|CUE|EVENT|LABEL|AGE|VERDICT|RHYTHM_CUE|\w+_OUTPUT)_\w+) = const\(-?\d+\)",
+        re.M,
+    )
     used = {
         name for path in RUNTIME_FOLDER.rglob("*.py") for name in pattern.findall(path.read_text())
     }
-    assert used - tables.values().keys() <= {"LABEL_AT"}
+    assert used - tables.values().keys() <= {"LABEL_AT", "VERDICT_LAYERS_AT"}
 
 
-def test_a_whole_device_swaps_8_kb_models_in_48_kb():
-    knn = shipped("knn").prototypes
-    spare = (8192 - len(shipped("knn").to_bytes(card=False))) // (knn.points.shape[1] + 1)
+def test_a_whole_device_swaps_12_kb_models():
+    model = rhythm_models()["knn"]
+    knn = model.prototypes
+    spare = (12 * 1024 - len(model.to_bytes())) // (knn.points.shape[1] + 1)
     rows = np.arange(len(knn.points) + spare) % len(knn.points)
-    grown = Prototypes(knn.points[rows], knn.labels[rows], knn.neighbours)
-    large = replace(shipped("knn"), prototypes=grown)
+    large = replace(
+        model, prototypes=Prototypes(knn.points[rows], knn.labels[rows], knn.neighbours)
+    )
     with device("micropython", large) as port, connect(port) as session:
         assert session.greeting.model_hash == large.hash
         for model in (shipped(), large, large, tiny_model(), shipped("knn"), large):

@@ -1,7 +1,7 @@
 """Runs under MicroPython: streams samples.raw through the pipeline with the heap locked.
 
 Arguments: step, seed of the chunk sizes, first tick. Records go to records.raw, each after a
-byte for its kind.
+byte for its kind. Prints the verdict.
 """
 
 import sys
@@ -41,6 +41,7 @@ def stream(pipeline, source, chunk, seed):
         if not count:
             return pipeline.flush()
         pipeline.push(chunk, 0)
+        pipeline.verdict()  # asking changes nothing
         pipeline.push(chunk, count)
 
 
@@ -58,7 +59,9 @@ def main(step, seed, first_tick):
             assert pipeline.start(step) == 0
             pipeline.now = first_tick
             stream(pipeline, source, chunk, seed)
+            verdict = pipeline.verdict()
         micropython.heap_unlock()
+    print(verdict)
 
 
 main(*map(int, sys.argv[1:]))

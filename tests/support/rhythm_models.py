@@ -1,0 +1,158 @@
+"""Models of format 2 with seeded random rhythm layers, and a signal that takes them everywhere."""
+
+import struct
+import zlib
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from support.link import tiny_model
+
+from beatwire.device import NO_SIGNAL, load_model
+from beatwire.device.reference import constants as k
+from beatwire.device.reference.model import Activation, Layer, RhythmModel
+from beatwire.recordings import Recording, simulate
+
+FRAME_WIDTH = len(k.FRAME_OUTPUTS) + 2 * k.STATE_SIZE
+BEAT_WIDTH = len(k.BEAT_OUTPUTS) + 2 * k.STATE_SIZE
+# A logit's bias in 1/256. Without them the kinds that hold beats back would hide all the others.
+_BEAT_LEANS = {"is_beat": 400, "ends_run": 0}
+_FRAME_LEANS = {"vf": -250, "af": 0, "flutter": 0, "unreadable": -250, "standstill": 0}
+_THRESHOLDS = (9, 5, 12, 7, 14, 6, 10, 3)
+
+
+def _network(generator, widths, leans=None):
+    """Keeps the size of its values from layer to layer."""
+    layers = []
+    for inputs, outputs in pairwise(widths):
+        weights = generator.integers(-128, 128, (outputs, inputs), dtype=np.int8)
+        shift = round(np.log2(74 * inputs**0.5))
+        bias = generator.integers(-40, 40, outputs)
+        last = len(layers) == len(widths) - 2
+        if last and leans:
+            bias[: len(leans)] = list(leans.values())
+        activation = Activation.LINEAR if last else Activation.RELU
+        layers.append(Layer(weights, (bias << shift).astype(np.int32), shift, activation))
+    return tuple(layers)
+
+
+def random_rhythm(seed, hidden=(28,), inputs=(k.FRAME_INPUTS, k.BEAT_INPUTS, k.VERDICT_INPUTS)):
+    generator = np.random.default_rng(seed)
+    return RhythmModel(
+        _network(generator, (inputs[0], *hidden, FRAME_WIDTH), _FRAME_LEANS),
+        _network(generator, (inputs[1], *hidden, BEAT_WIDTH), _BEAT_LEANS),
+        _network(generator, (inputs[2], *hidden[1:], len(k.VERDICTS))),
+        _THRESHOLDS,
+        100,
+    )
+
+
+def saturating_rhythm(seed):
+    """The largest weights and biases, no shifts, and the ends of every setting's range."""
+    generator = np.random.default_rng(seed)
+
+    def saturated(layers):
+        for layer in layers:
+            weights = generator.choice([-128, 127], layer.weights.shape).astype(np.int8)
+            bias = generator.choice([-k.MAX_BIAS, *[0] * 6, k.MAX_BIAS], layer.outputs)
+            yield Layer(weights, bias.astype(np.int32), 0, Activation.LINEAR)
+
+    plain = random_rhythm(seed, hidden=(8,))
+    networks = (tuple(saturated(layers)) for layers in (plain.frame, plain.beat, plain.verdict))
+    return RhythmModel(*networks, (255, 1, 1, 255, 1, 1, 255, 1), 255)
+
+
+def with_rhythm(rhythm, name="mlp-1"):
+    return replace(load_model(name), rhythm=rhythm, card={})
+
+
+@cache
+def rhythm_models():
+    """`usual` and `knn` have about the size of the shipped models; the rest are corners."""
+    # The seeds are those that raise the most kinds of event on `troubled_recording`.
+    return {
+        "usual": with_rhythm(random_rhythm(360)),
+        "knn": with_rhythm(random_rhythm(123, hidden=(32,)), "knn-1"),
+        "one layer": with_rhythm(random_rhythm(314, hidden=())),
+        "four layers": with_rhythm(random_rhythm(84, hidden=(12, 4, 16))),
+        "few inputs": with_rhythm(random_rhythm(185, hidden=(8,), inputs=(32, 64, 4))),
+        "saturating": with_rhythm(saturating_rhythm(3)),
+    }
+
+
+def steady_model(verdict="normal", **logits):
+    """Whatever it sees, it gives these logits in 1/256. Those left out raise nothing."""
+    logits = {"is_beat": 256} | logits
+
+    def constant(names, width, values):
+        bias = np.full(width, 256, np.int32)
+        bias[: len(names)] = [values.get(name, -256) for name in names]
+        return (Layer(np.zeros((width, 4), np.int8), bias, 0, Activation.LINEAR),)
+
+    networks = (
+        constant(k.FRAME_OUTPUTS, FRAME_WIDTH, logits),
+        constant(k.BEAT_OUTPUTS, BEAT_WIDTH, logits),
+        constant(k.VERDICTS, len(k.VERDICTS), {verdict: 0}),
+    )
+    return with_rhythm(RhythmModel(*networks, _THRESHOLDS, 0))
+
+
+def small_model():
+    """The least that format 2 can hold, for tests that go through every byte."""
+    return replace(tiny_model(), rhythm=steady_model().rhythm)
+
+
+def resealed(data):
+    """A model file with its stated size and its checksum mended."""
+    content = bytes(data[:8]) + struct.pack("<I", len(data)) + bytes(data[12:-4])
+    return content + struct.pack("<I", zlib.crc32(content))
+
+
+def bent_files():
+    """Files with good checksums and a rhythm model that is changed, cut short or missing."""
+    model = replace(tiny_model(), rhythm=random_rhythm(0, hidden=(4,), inputs=(4, 4, 4)))
+    whole, rhythm = model.to_bytes(), model.rhythm
+    places, at = [*range(4, 8), *range(12, 28)], 28
+    for layer in (*rhythm.frame, *rhythm.beat, *rhythm.verdict):
+        places += [*range(at, at + 4), at + 7, at + 3 + 4 * layer.outputs]
+        at += 4 + layer.outputs * (4 + layer.inputs)
+    values = (0, 1, 2, 3, 4, 5, 15, 16, 24, 25, 34, 37, 64, 129, 239, 240, 255)
+    files = [whole[:at] + bytes([value]) + whole[at + 1 :] for at in places for value in values]
+
+    def with_body(body, version=2):
+        return whole[:4] + struct.pack("<HHII", version, version, 0, len(body)) + body + bytes(4)
+
+    body, plain = whole[16:-4], tiny_model().to_bytes()[16:-4]
+    files += [with_body(body[:size]) for size in range(len(body))]
+    files += [with_body(body, 1), with_body(plain)]
+    # Networks that are well formed in themselves, but not in their place.
+    generator = np.random.default_rng(0)
+    for name, inputs, outputs in (
+        ("frame", k.FRAME_INPUTS, FRAME_WIDTH),
+        ("beat", k.BEAT_INPUTS, BEAT_WIDTH),
+        ("verdict", k.VERDICT_INPUTS, len(k.VERDICTS)),
+    ):
+        for widths in ([], [inputs + 4, outputs], [4, outputs + 1], [*[4] * 5, outputs]):
+            bent = replace(rhythm, **{name: _network(generator, widths)})
+            files.append(with_body(bent.to_bytes() + plain))
+    return [resealed(data) for data in files]
+
+
+@cache
+def troubled_recording(fs=100):
+    """Many rhythms, then a gap, a rail with noise on it, lost data as a constant, and hum."""
+    scenes = [(8, 22, "bigeminy"), (24, 38, "trigeminy"), (40, 46, "vt"), (50, 57, "asystole")]
+    scenes += [(62, 68, "vf"), (72, 86, "af"), (120, 136, "tachycardia")]
+    generator = np.random.default_rng(0)
+    samples = simulate(140, fs, seed=2, s_share=0.1, episodes=scenes).recording.samples.copy()
+    time = np.arange(len(samples)) / fs
+
+    def during(start, end):
+        return (start <= time) & (time < end)
+
+    samples[during(88, 90.5)] = NO_SIGNAL
+    samples[during(95, 99)] = 4000 + generator.integers(-1, 2, during(95, 99).sum())
+    samples[during(105, 108)] = np.median(samples)
+    samples[during(112, 120)] += (60 * np.sin(2 * np.pi * 47 * time[during(112, 120)])).astype("i2")
+    return Recording(f"troubled at {fs} Hz", fs, samples)
