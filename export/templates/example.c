@@ -1,4 +1,5 @@
-/* Reads ECG samples as text, and prints beats to standard output and events to standard error.
+/* Reads ECG samples as text. Prints beats to standard output, and events and the verdict to
+ * standard error.
  *
  *     cc -O2 *.c -o example && ./example 360 < example_ecg.txt
  */
@@ -31,6 +32,12 @@ static void print_event(void *user, const bw_event *event) {
     const sampling *input = (const sampling *)user;
     fprintf(stderr, "%s %s at %.3f s\n", kinds[event->kind], event->active ? "starts" : "ends",
             (double)sample_at(input, event->position) / input->hz);
+}
+
+/* It is meant for 10 s to 2 minutes of ECG. A model of pipeline 1 gives none. */
+static void print_verdict(int verdict) {
+    static const char *const verdicts[] = {"normal", "af", "other", "unreadable"};
+    if (verdict != BW_NO_VERDICT) fprintf(stderr, "verdict: %s\n", verdicts[verdict]);
 }
 
 int main(int argc, char **argv) {
@@ -71,5 +78,6 @@ int main(int argc, char **argv) {
         bw_push(&pipeline, &sample, 1);
     }
     bw_flush(&pipeline);
+    print_verdict(bw_verdict(&pipeline));
     return 0;
 }

@@ -15,6 +15,7 @@ from beatwire.device.reference.constants import (
     POSITION_MASK,
     TICK_BITS,
     TICK_HZ,
+    VERDICTS,
 )
 from beatwire.device.reference.link.frames import (
     END_BODY,
@@ -61,6 +62,7 @@ class Ended:
     samples: int
     input_crc: int
     block_crc: int
+    verdict: str | None = None  # one of `VERDICTS`, if the model gives one
 
 
 Update = Started | Signal | Results | Gap | Ended
@@ -84,15 +86,17 @@ def decode_signal(frame: Frame, near: int = 0) -> Signal:
 
 
 def decode_end(frame: Frame) -> Ended:
-    if len(frame.body) != END_BODY.size:
+    totals, verdict = frame.body[: END_BODY.size], frame.body[END_BODY.size :]
+    if len(totals) < END_BODY.size or len(verdict) > 1 or sum(verdict) >= len(VERDICTS):
         raise _malformed(frame.kind)
-    return Ended(*END_BODY.unpack(frame.body))
+    samples, input_crc, block_crc = END_BODY.unpack(totals)
+    return Ended(samples, input_crc, block_crc, VERDICTS[verdict[0]] if verdict else None)
 
 
 def decode_results(frames: Sequence[Frame], fs: float, near: int = 0) -> Results:
     """The results among `frames`, whose positions begin near `near`.
 
-    Short beats get zeros for their scores and features.
+    Short beats get zeros for their scores and features. The verdict is that of an END.
     """
 
     def gather(kind: Kind, layout: np.dtype[np.void]) -> NDArray[np.void]:
@@ -120,7 +124,8 @@ def decode_results(frames: Sequence[Frame], fs: float, near: int = 0) -> Results
     if (events["kind"] >= len(EVENT_KINDS)).any():
         raise _malformed(Kind.EVENT)
     vitals, blocks = gather(Kind.VITALS, layouts.VITALS), gather(Kind.BLOCK, layouts.BLOCK)
-    return Results(fs, beats, events, vitals, blocks)
+    verdict = next((decode_end(frame).verdict for frame in frames if frame.kind == Kind.END), None)
+    return Results(fs, beats, events, vitals, blocks, verdict)
 
 
 class StreamReader:

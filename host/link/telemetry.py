@@ -30,7 +30,7 @@ def capture_telemetry(session: Session, seconds: float, limits: Limits | None = 
         )
         if _unbroken(updates) and isinstance(ended := updates[-1], Ended):
             results = [
-                Results(session.greeting.fs or 0),
+                Results(session.greeting.fs or 0, verdict=ended.verdict),
                 *(u for u in updates if isinstance(u, Results)),
             ]
             return Capture(Results.join(results), signal, ended, passes)

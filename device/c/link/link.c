@@ -252,7 +252,8 @@ static int replay_samples(bw_link *link, const uint8_t *body, uint16_t size) {
 }
 
 static int stop(bw_link *link) {
-    uint8_t frame[HEADER + 12], *at;
+    uint8_t frame[HEADER + 13], *at;
+    int verdict;
 
     if (link->mode != BW_LINK_MODE_IDLE) {
         link->mode = BW_LINK_MODE_REPLAY; /* sampling is over, so the last frames can wait */
@@ -260,6 +261,10 @@ static int stop(bw_link *link) {
         bw_flush(&link->pipeline);
         at = bw_put32(frame + HEADER, link->samples);
         at = bw_put32(bw_put32(at, link->input_crc), link->block_crc);
+        verdict = bw_verdict(&link->pipeline);
+        if (verdict != BW_NO_VERDICT) {
+            *at++ = (uint8_t)verdict;
+        }
         send_frame(link, BW_LINK_END, frame, at);
         link->mode = BW_LINK_MODE_IDLE;
     }

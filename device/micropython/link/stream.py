@@ -11,7 +11,7 @@ from ..model import Model, ModelError
 from ..pipeline import Pipeline
 from .frames import Outbox, copy, crc32
 
-_PIPELINE_VERSION = const(1)
+_PIPELINE_VERSION = const(2)
 _FEATURE_COUNT = const(60)
 _TICK_HZ = const(150)
 _LOWEST_RATE_HZ = const(100)
@@ -158,7 +158,9 @@ class Stream:
         copy(self.frame, 4, self.samples, 4)
         copy(self.frame, 8, self.input_crc, 4)
         copy(self.frame, 12, self.block_crc, 4)
-        self._send(_LINK_END, self.frame, 16)
+        verdict = self.pipeline.verdict()
+        self.frame[16] = verdict or 0
+        self._send(_LINK_END, self.frame, 16 if verdict is None else 17)
         self.mode = _LINK_MODE_IDLE
 
     def gather(self, sample: int) -> None:

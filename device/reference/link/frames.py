@@ -20,6 +20,7 @@ _START = struct.Struct("<BH7H")
 _LONGEST_FRAME = 2**16
 NUMBER_MASK = 2**16 - 1
 ACK_BODY = struct.Struct("<Hb")
+# With a model of pipeline 2, one more byte follows: the index into VERDICTS.
 END_BODY = struct.Struct("<III")
 
 

@@ -20,9 +20,10 @@ from support.link import (
     shipped,
     tiny_model,
 )
+from support.rhythm_models import rhythm_models, steady_model, troubled_recording
 
 from beatwire.device import Limits, Results, run
-from beatwire.device.reference.constants import POSITION_MASK
+from beatwire.device.reference.constants import PIPELINE_VERSION, POSITION_MASK, VERDICTS
 from beatwire.device.reference.link.frames import Deframer, Frame, Kind
 from beatwire.host.link import (
     Adc,
@@ -40,7 +41,7 @@ from beatwire.host.link import (
     replay,
 )
 from beatwire.host.link.ports import read_some
-from beatwire.host.link.stream import decode_results
+from beatwire.host.link.stream import decode_end, decode_results
 
 
 def replays_equal(session, model=None, seconds=20, **options):
@@ -189,6 +190,45 @@ def test_positions_are_unwrapped():
     bodies = [(at & POSITION_MASK).to_bytes(4, "little") + b"\0\1" for at in positions]
     results = decode_results([Frame(Kind.EVENT, 0, 0, b) for b in bodies], 360, near=2**30 - 999)
     assert results.events["position"].tolist() == positions
+
+
+@each_runtime
+def test_only_a_model_of_pipeline_2_adds_its_verdict_to_the_end(runtime):
+    ends = []
+
+    def note(frame):
+        if frame.kind == Kind.END:
+            ends.append(frame.body[12:])
+        return frame
+
+    with (
+        device(runtime) as far,
+        line(far, to_host=by_frame(note)) as port,
+        connect(port) as session,
+    ):
+        for verdict in (*VERDICTS, None):
+            session.upload_model(steady_model(verdict) if verdict else shipped("mlp-1"))
+            capture = replay(session, ecg().samples, 360)
+            assert capture.results.verdict == capture.ended.verdict == verdict
+            assert session.greeting.pipeline_version == PIPELINE_VERSION
+    assert ends == [b"\0", b"\1", b"\2", b"\3", b""]
+
+
+@each_runtime
+def test_a_rhythm_model_gives_the_same_in_replay_and_in_telemetry(runtime):
+    model, samples = rhythm_models()["usual"], troubled_recording().samples
+    with device(runtime, model, Adc(samples, 100, speed=20)) as port, connect(port) as session:
+        heard = capture_telemetry(session, 12)
+        replayed = replay(session, samples, 100, seed=0)
+    assert heard.results.verdict
+    assert same(heard.results, run(heard.signal, 100, model))
+    assert same(replayed.results, run(samples, 100, model))
+
+
+@pytest.mark.parametrize("body", [bytes(11), bytes(14), bytes(12) + bytes([len(VERDICTS)])])
+def test_a_malformed_end_is_named(body):
+    with pytest.raises(LinkError, match="malformed END"):
+        decode_end(Frame(Kind.END, 0, 0, body))
 
 
 def bad_models():
