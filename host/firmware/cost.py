@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from beatwire.device import Model, Results, run
-from beatwire.device.reference.constants import FEATURE_COUNT, LABELS, POSITION_MASK
+from beatwire.device.reference.constants import FEATURE_COUNT, LABELS, POSITION_MASK, VERDICTS
 from beatwire.device.reference.results import sample_step
 from beatwire.host.firmware.images import BOARDS, OPTIMISATION, build_image
 from beatwire.host.firmware.machine import Machine
@@ -35,7 +35,7 @@ class Cost:
     optimisation: str
     seconds: float
     beats: int
-    equals_host: bool  # in every beat, event and vital sign
+    equals_host: bool  # in every beat, event and vital sign, and in the verdict
     flash_bytes: int  # the model included
     model_bytes: int
     ram_bytes: int  # the peak stack included
@@ -44,7 +44,7 @@ class Cost:
     samples_per_call: int
     worst_call_instructions: int
     start_instructions: int  # checking the model, and bw_init
-    flush_instructions: int
+    flush_instructions: int  # the verdict included
     profile: dict[str, int]  # instructions per ECG second by function, the dearest first
 
 
@@ -75,7 +75,7 @@ def measure_cost(
         machine.call("push", len(chunk))
         worst = max(worst, machine.instructions)
     profile = machine.take_profile()
-    machine.call("flush")
+    verdict = dict(enumerate(VERDICTS)).get(machine.call("flush"))
 
     expected, seconds = run(recording.samples, recording.fs, model), recording.seconds
     return Cost(
@@ -83,7 +83,7 @@ def measure_cost(
         optimisation=OPTIMISATION,
         seconds=seconds,
         beats=len(expected.beats),
-        equals_host=_equal(reported, expected),
+        equals_host=_equal(reported, expected) and verdict == expected.verdict,
         flash_bytes=machine.flash_bytes,
         model_bytes=len(model_file),
         ram_bytes=machine.static_bytes + machine.stack_bytes,

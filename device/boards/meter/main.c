@@ -30,4 +30,7 @@ int start(uint16_t step) {
 
 void push(size_t count) { bw_push(&pipeline, samples, count); }
 
-void flush(void) { bw_flush(&pipeline); }
+int flush(void) {
+    bw_flush(&pipeline);
+    return bw_verdict(&pipeline);
+}
