@@ -46,8 +46,8 @@ void bw_events_weigh(bw_pipeline *p, unsigned kind, int32_t evidence, int32_t ag
     if (!sum) r->ages[BW_AGE_SINCE + kind] = age;
     r->sums[kind] = sum = bw_max(sum + (open ? -evidence : evidence), 0);
     if (!threshold) {
-        threshold = kind >= BW_EVENT_VF
-                        ? BW_READ(p->model->rhythm[BW_THRESHOLDS_AT + 2 * (kind - BW_EVENT_VF) + open])
+        const uint8_t *learned = p->model->rhythm + BW_THRESHOLDS_AT;
+        threshold = kind >= BW_EVENT_VF   ? BW_READ(learned[2 * (kind - BW_EVENT_VF) + open])
                     : kind == BW_EVENT_VT ? r->limits[BW_LIMIT_VT_BEATS] - 2
                                           : r->limits[BW_LIMIT_SUSTAIN_MS];
     }
@@ -83,7 +83,8 @@ static void follow_rate(bw_pipeline *p) {
 }
 
 /* VT, bigeminy and trigeminy: three cycles start one, and each further cycle keeps it up. */
-static BW_APART void follow_pattern(bw_pipeline *p, unsigned kind, unsigned history, unsigned period) {
+static BW_APART void follow_pattern(bw_pipeline *p, unsigned kind, unsigned history,
+                                    unsigned period) {
     bw_rhythm *r = &p->rhythm;
     /* Only beats in a row add up: those that fit to start it, those that do not to end it. */
     static const int8_t evidence[] BW_ROM = {-BW_DECISIVE, 1, -1, BW_DECISIVE};
@@ -99,7 +100,7 @@ static BW_APART void follow_pattern(bw_pipeline *p, unsigned kind, unsigned hist
     if (fits && period == 1) {
         /* Once it has begun, VT may slow by a ninth. */
         int32_t longest = open ? MINUTE * 9 / 8 : 2 * MINUTE;
-        fits = (beats[back] - beats[0]) * r->limits[BW_LIMIT_VT_BPM] < longest;
+        fits = bw_min(beats[back] - beats[0], longest) * r->limits[BW_LIMIT_VT_BPM] < longest;
     }
     bw_events_weigh(p, kind, BW_READ(evidence[2 * open + (unsigned)fits]), beats[back]);
 }

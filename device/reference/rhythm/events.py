@@ -152,7 +152,7 @@ class Episodes:
         if fits and kind == "vt":
             # Once it has begun, VT may slow by a ninth.
             longest = _MINUTE * 9 // 8 if is_open else 2 * _MINUTE
-            fits = within((self.beats[0] - start) * self._limits.vt_bpm) < longest
+            fits = within(min(self.beats[0] - start, longest) * self._limits.vt_bpm) < longest
         # Only beats in a row add up: those that fit to start it, those that do not to end it.
         weight = DECISIVE if fits == is_open else 1
         self.weigh(kind, weight if fits else -weight, start)
