@@ -6,18 +6,13 @@
 
 #include "tables.h"
 
-/* A network's state, with its mean and its highest values so far. */
-typedef struct {
-    int16_t state[BW_STATE_SIZE], mean[BW_STATE_SIZE], highest[BW_STATE_SIZE];
-    uint8_t steps;
-} bw_memory;
-
 typedef struct {
     uint8_t arrived, off_blocks; /* in this frame: whether a beat came, and the blocks lost */
     uint8_t arrivals;            /* its detections, whether they stood or not */
     uint8_t idle;                /* a bit for each active frame in a row without a beat */
     uint8_t was_active;          /* the last frame was neither quiet nor broken */
     uint8_t queued, quality, after_ventricular, calm_blocks;
+    uint8_t beat_steps, frame_steps; /* of the networks, as far as the means count them */
     uint16_t intervals;    /* how many the next beat's heart rate spans */
     uint16_t ventricular;  /* a bit for each recent beat, the newest lowest */
     uint16_t open, raised; /* a bit for each kind */
@@ -29,9 +24,10 @@ typedef struct {
     int32_t level, floor, baseline;
     int32_t ages[BW_AGE_COUNT];
     int32_t sums[BW_EVENT_COUNT];
-    int16_t cues[BW_RHYTHM_CUE_COUNT];
     uint16_t queue[BW_QUEUE_SIZE]; /* 4 times a beat's age, plus 2 if it ends a run, plus 1 for V */
-    bw_memory beats, frames;
+    /* The cues, both networks' states, both their means and both their highest values, the beat
+     * network's first. So each network reads one stretch. */
+    int16_t inputs[BW_FRAME_INPUTS + BW_VERDICT_INPUTS];
 } bw_rhythm;
 
 #endif

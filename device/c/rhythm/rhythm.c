@@ -63,7 +63,7 @@ BW_RARE int bw_verdict(const bw_pipeline *p) {
     const unsigned never_normal = BW_KIND(ASYSTOLE) | BW_KIND(VT) | BW_KIND(VF);
     int verdict;
     if (!BW_LEARNED(p)) return BW_NO_VERDICT;
-    if (p->rhythm.beats.steps < BW_FEWEST_VERDICT_BEATS) return BW_VERDICT_UNREADABLE;
+    if (p->rhythm.beat_steps < BW_FEWEST_VERDICT_BEATS) return BW_VERDICT_UNREADABLE;
     verdict = bw_networks_verdict(p);
     return verdict == BW_VERDICT_NORMAL && p->rhythm.raised & never_normal ? BW_VERDICT_OTHER
                                                                            : verdict;

@@ -71,14 +71,14 @@ int32_t bw_cues_frame(bw_rhythm *r, const bw_filter *filter, int32_t top, int pa
     r->log_top = (int16_t)top;
     size = bw_log2(size);
     for (i = 0; i < BW_WAVE_CUE_COUNT; i++) {
-        follow(r->cues + i, 4 * (i < BW_RATIO_CUE_COUNT ? bw_log2(sums[i]) - size : 16 * sums[i]),
-               pace);
+        int32_t cue = i < BW_RATIO_CUE_COUNT ? bw_log2(sums[i]) - size : 16 * sums[i];
+        follow(r->inputs + i, 4 * cue, pace);
     }
     return size;
 }
 
 void bw_cues_idle_frame(bw_rhythm *r) {
-    follow(r->cues + CUE(OWN_MISMATCH), BW_IDLE_MISMATCH, BW_MISMATCH_PACE);
+    follow(r->inputs + CUE(OWN_MISMATCH), BW_IDLE_MISMATCH, BW_MISMATCH_PACE);
 }
 
 static int32_t log_size(int32_t value) { return bw_log2(value + BW_ENVELOPE_FLOOR); }
@@ -90,21 +90,23 @@ void bw_cues_setting(bw_pipeline *p, int32_t top, int32_t floor, int32_t log_slo
     const int16_t *s = p->filter.signal, *x = p->filter.resampled + BW_LOWPASS_PAST;
     int32_t setting[BW_RHYTHM_CUE_COUNT - CUE(ARRIVALS)];
     int32_t low = s[0], high = s[0], mean = 0, band = 0, hiss = 0, crowded = 0, gaps = 0, usual;
-    int i;
-    for (i = 0; i < BW_SIGNAL_RING; i += 4) {
-        low = bw_min(low, s[i]);
-        high = bw_max(high, s[i]);
-        mean += s[i];
-    }
+    unsigned i;
+    do {
+        low = bw_min(low, *s);
+        high = bw_max(high, *s);
+        mean += *s;
+    } while ((s += 4) != p->filter.signal + BW_SIGNAL_RING);
     mean >>= 6;
-    for (i = 0; i < BW_SIGNAL_RING; i += 4) {
-        crowded += bw_min(s[i] - low, high - s[i]) <= (high - low) >> 4;
-    }
+    do {
+        s -= 4;
+        if (*s <= low + ((high - low) >> 4) || *s >= high - ((high - low) >> 4)) crowded++;
+    } while (s != p->filter.signal);
     for (i = 0; i < BW_ENVELOPE_RING; i += 4) band += p->filter.envelope[i];
     /* What the low-pass takes away, such as mains hum, shows only before it. */
-    for (i = 2; i < BW_BLOCK_TICKS; i++) hiss += bw_abs((int32_t)x[i] + x[i - 2] - 2 * (int32_t)x[i - 1]);
-    for (i = 0; i < BW_FRAME_BLOCKS; i++) gaps += p->filter.gaps >> i & 1;
-    if (!r->frames.steps) r->rest = (int16_t)mean;
+    for (i = 2; i < BW_BLOCK_TICKS; i++, x++) hiss += bw_abs(x[0] - 2 * (int32_t)x[1] + x[2]);
+    /* It has a bit for each block of a frame. */
+    for (i = p->filter.gaps; i; i &= i - 1) gaps++;
+    if (!r->frame_steps) r->rest = (int16_t)mean;
     top = log_size(top);
     usual = p->context.templates[p->context.usual].traits[BW_HEIGHT];
     if (!usual) usual = top;
@@ -121,7 +123,7 @@ void bw_cues_setting(bw_pipeline *p, int32_t top, int32_t floor, int32_t log_slo
     SETTING(SLOPE_OVER_TOP) = 2 * (log_slope - top);
     SETTING(LOPSIDEDNESS) = 2048 * bw_abs(2 * mean - low - high) / (high - low + 1);
     for (i = CUE(ARRIVALS); i < BW_RHYTHM_CUE_COUNT; i++) {
-        r->cues[i] = (int16_t)bw_clip(setting[i - CUE(ARRIVALS)], -BW_LARGEST_CUE, BW_LARGEST_CUE);
+        r->inputs[i] = (int16_t)bw_clip_seldom(setting[i - CUE(ARRIVALS)], BW_LARGEST_CUE);
     }
     if (r->arrivals) r->rest = (int16_t)mean;
     r->arrivals = 0;
@@ -136,7 +138,7 @@ void bw_cues_beat(bw_rhythm *r, const bw_beat *beat) {
     do {
         int32_t value = beat->features[BW_READ(features[i])];
         if (i == BW_BEAT_FEATURE_COUNT - 1) value = 8 * bw_min(bw_abs(value), BW_LARGEST_RR_CHANGE);
-        follow(r->cues + BW_WAVE_CUE_COUNT + i, 16 * value, pace);
+        follow(r->inputs + BW_WAVE_CUE_COUNT + i, 16 * value, pace);
         /* The first beats count for more, so that a short recording is judged too. */
         pace = (int)bw_min((beat->features[BW_FEATURE_BEATS_SEEN] + 1) >> 1, BW_ATRIAL_PACE);
     } while (++i < BW_BEAT_FEATURE_COUNT && !(ventricular | r->after_ventricular));

@@ -16,7 +16,7 @@ static void count_idle(bw_rhythm *r, int quiet) {
 static int assess(bw_pipeline *p, int32_t top, int32_t floor, int8_t *evidence) {
     bw_rhythm *r = &p->rhythm;
     int quiet;
-    bw_cues_setting(p, top, floor, bw_cues_frame(r, &p->filter, top, 0, !r->frames.steps));
+    bw_cues_setting(p, top, floor, bw_cues_frame(r, &p->filter, top, 0, !r->frame_steps));
     bw_networks_frame(p, evidence);
     quiet = EVIDENCE(STANDSTILL) > 0 || r->open & BW_KIND(ASYSTOLE);
     count_idle(r, quiet);
@@ -80,7 +80,8 @@ static BW_APART void end_frame(bw_pipeline *p) {
     int quiet, i;
     for (i = BW_TOP_FROM; i < BW_TOP_TO; i += 4) top = bw_max(top, envelope[i]);
     for (i = 0; i < BW_ENVELOPE_RING; i += 4) floor = bw_min(floor, envelope[i]);
-    quiet = BW_LEARNED(p) ? assess(p, top, floor, evidence) : assess_first(p, top, broken, evidence);
+    quiet =
+        BW_LEARNED(p) ? assess(p, top, floor, evidence) : assess_first(p, top, broken, evidence);
     noise = r->idle >> (BW_IDLE_FRAMES - 1) ? BW_TOP_SCORE : EVIDENCE(UNREADABLE);
     noise = weigh_signal(p, broken ? 0 : EVIDENCE(VF), broken ? BW_BROKEN_SCORE : noise);
     r->quality = (uint8_t)(50 - (25 * noise >> 6));
