@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from elftools.elf.elffile import ELFFile
 from support.firmware import awkward_models, harsh_recording, run_tool
+from support.rhythm_models import rhythm_models, troubled_recording
 
 from beatwire.device import Results, load_model, run
 from beatwire.device.reference.link.frames import Kind
@@ -48,6 +49,7 @@ def assert_parity(session, model, recording):
     assert len(expected.beats) > 10
     capture = replay(session, recording.samples, recording.fs, seed=1)
     assert first_difference(expected, capture.results) is None
+    assert capture.results.verdict == expected.verdict
 
 
 @pytest.mark.parametrize("target", TARGETS)
@@ -57,6 +59,23 @@ def test_real_ecg_gives_the_references_results(data, cli, target):
         "verify", "mitdb/208", "--target", target, "--seconds", seconds, "--timeout", TIMEOUT_S
     )
     assert status == 0, out
+
+
+@pytest.mark.parametrize("target", BARE_METAL)
+def test_rhythm_models_are_built_in_or_uploaded_and_give_the_references_results(target):
+    built_in, uploaded = rhythm_models()["saturating"], rhythm_models()["knn"]
+    with launch(target, built_in) as port, connect(port, timeout_s=TIMEOUT_S) as session:
+        assert_parity(session, built_in, harsh_recording(100))
+        session.upload_model(uploaded)
+        assert_parity(session, uploaded, troubled_recording())
+
+
+@pytest.mark.parametrize("name", ["knn", "saturating"])
+def test_the_avr_runs_rhythm_models_from_flash(name):
+    model = rhythm_models()[name]
+    with launch("qemu-avr", model) as port, connect(port, timeout_s=TIMEOUT_S) as session:
+        assert_parity(session, model, troubled_recording())
+        assert_parity(session, model, harsh_recording(100))
 
 
 def test_a_16_bit_int_is_enough_for_harsh_signals_and_the_knn():

@@ -4,6 +4,8 @@ from functools import partial
 import pytest
 import unicorn
 from support.firmware import awkward_models, harsh_recording
+from support.link import ecg
+from support.rhythm_models import rhythm_models, steady_model
 
 from beatwire.device import load_model, run
 from beatwire.device.reference.results import sample_step
@@ -13,7 +15,8 @@ from beatwire.host.firmware.images import BOARDS, build_image
 from beatwire.host.firmware.machine import Machine
 from beatwire.recordings import simulate, write_recording
 
-FLASH_BYTES, RAM_BYTES = 15_000, 4_096
+# The flash leaves out the model.
+FLASH_BYTES, RAM_BYTES = 13_600, 4_096
 INSTRUCTIONS = {
     ("cortex-m4", "100"): 40_000,
     ("cortex-m4", "208"): 60_000,
@@ -40,7 +43,7 @@ def test_the_default_model_keeps_its_budgets(data, cli, cpu, name):
     assert (status, figures["seconds"], figures["equals_host"]) == (0, 120, True)
     assert figures["instructions_per_ecg_second"] <= INSTRUCTIONS[cpu, name]
     assert figures["ram_bytes"] <= RAM_BYTES
-    assert cpu == "cortex-m0" or figures["flash_bytes"] <= FLASH_BYTES
+    assert cpu == "cortex-m0" or figures["flash_bytes"] - figures["model_bytes"] <= FLASH_BYTES
 
 
 def test_a_budget_that_is_passed_fails_the_command(cli, record):
@@ -109,3 +112,18 @@ def test_both_sets_of_kernels_are_exact_at_the_extremes(cpu):
         assert measured.beats > 5
         assert measured.equals_host
         assert measured.ram_bytes <= RAM_BYTES
+
+
+@pytest.mark.parametrize("cpu", CPUS)
+@pytest.mark.parametrize("name", rhythm_models())
+def test_both_sets_of_kernels_run_awkward_rhythm_models(cpu, name):
+    measured = measure_cost(harsh_recording(100), cpu, rhythm_models()[name])
+    assert measured.beats > 5
+    assert measured.equals_host
+    assert measured.ram_bytes <= RAM_BYTES
+
+
+def test_a_verdict_that_differs_from_the_hosts_is_noticed(monkeypatch):
+    monkeypatch.setattr(cost, "run", lambda samples, fs, _: run(samples, fs, steady_model("other")))
+    assert measure_cost(ecg(6), "cortex-m4", steady_model("other")).equals_host
+    assert not measure_cost(ecg(6), "cortex-m4", steady_model("af")).equals_host

@@ -21,6 +21,8 @@ from support.firmware import (
     runtime_sources,
     write_model_source,
 )
+from support.link import same
+from support.rhythm_models import rhythm_models, small_model, steady_model, troubled_recording
 
 from beatwire.device import load_model, run
 from beatwire.device.reference.constants import POSITION_HZ
@@ -41,7 +43,7 @@ def sanitized(need_tool, tmp_path_factory):
     """Links a program with the runtime, under ASan and UBSan and with a fuzzer's probes."""
     clang, folder = need_tool("clang", "clang libclang-rt-dev"), tmp_path_factory.mktemp("objects")
     command = [clang, "-std=c99", *SANITIZERS, *include_flags(), f"-I{BARE}", "-I."]
-    write_model_source(folder)
+    write_model_source(folder, steady_model())
     probes = "-fsanitize=fuzzer-no-link"
     run_tool(*command, *WARNINGS, probes, "-c", *runtime_sources(), "model_data.c", cwd=folder)
 
@@ -96,6 +98,17 @@ def test_harsh_signals_and_awkward_models_pass_the_sanitizers_and_equal_the_refe
                 assert first_difference(expected, capture.results) is None
 
 
+def test_awkward_rhythm_models_pass_the_sanitizers_and_equal_the_reference(sanitized):
+    program = sanitized(BOARDS / "posix" / "main.c")
+    with c_device(small_model().to_bytes(), program=program) as port, connect(port) as session:
+        for model in (load_model("mlp-1"), *rhythm_models().values()):
+            session.upload_model(model)
+            for recording in (troubled_recording(), harsh_recording(128)):
+                samples, fs = recording.samples, recording.fs
+                expected = run(samples, fs, model, runtime="reference")
+                assert same(replay(session, samples, fs, seed=0).results, expected)
+
+
 def fuzz(program, seeds, folder, runs):
     """Returns how many edges of the code were reached."""
     (folder / "corpus").mkdir()
@@ -111,6 +124,7 @@ def test_the_model_loader_survives_fuzzing(sanitized, tmp_path):
     small = awkward_models()
     gate = small["every peak"].gate
     seeds = [replace(small[name], gate=gate) for name in ("every peak", "ties", "metric")]
+    seeds += [small_model(), replace(seeds[1], rhythm=rhythm_models()["few inputs"].rhythm)]
     program = sanitized(PROGRAMS / "fuzz_model.c", "-fsanitize=fuzzer")
     assert fuzz(program, [model.to_bytes() for model in seeds], tmp_path, 60_000) > 100
 
@@ -126,11 +140,17 @@ def test_the_frame_parser_survives_fuzzing(sanitized, tmp_path):
     )
     ecg = simulate(3.6, 100).recording.samples.astype("<i2").tobytes()
     samples = [(Kind.SAMPLES, ecg[at : at + 180]) for at in range(0, len(ecg), 180)]
-    model = awkward_models()["every peak"].to_bytes()
-    upload = [(Kind.MODEL_BEGIN, len(model).to_bytes(4, "little")), (Kind.MODEL_DATA, model)]
+
+    def upload(model):
+        data = model.to_bytes()
+        parts = [(Kind.MODEL_DATA, data[at : at + 180]) for at in range(0, len(data), 180)]
+        begin = (Kind.MODEL_BEGIN, len(data).to_bytes(4, "little"))
+        return pieces(hello, begin, *parts, (Kind.MODEL_COMMIT, b""), (Kind.TELEMETRY, start), stop)
+
     seeds = [
         pieces(hello, (Kind.REPLAY, start), *samples, stop),
-        pieces(hello, *upload, (Kind.MODEL_COMMIT, b""), (Kind.TELEMETRY, start), stop),
+        upload(awkward_models()["every peak"]),
+        upload(small_model()),
         b"\x08\x01boot\r\n\x00\xff",
     ]
     program = sanitized(PROGRAMS / "fuzz_link.c", "-fsanitize=fuzzer")
@@ -153,7 +173,7 @@ def test_a_power_cut_at_any_step_of_an_upload_leaves_a_model(need_tool, tmp_path
         "-Wl,--defsym=slots_end=slots_start+32768",
     ]
     run_tool(need_tool("gcc", "gcc"), *flags, *sources, "model_data.c", "-o", "slots", cwd=tmp_path)
-    models = [load_model("knn"), *(awkward_models()[name] for name in ("ties", "metric"))]
+    models = [rhythm_models()["knn"], *(awkward_models()[name] for name in ("ties", "metric"))]
     for index, model in enumerate(models):
         (tmp_path / str(index)).write_bytes(model.to_bytes(card=False))
     cuts = int(run_tool("./slots", 0, 1, 2, cwd=tmp_path))

@@ -6,7 +6,7 @@
 #include "link.h"
 #include "model_data.h"
 
-#define SLOT_BYTES 512
+#define SLOT_BYTES 1024
 
 static bw_link link;
 static bw_outbox line;

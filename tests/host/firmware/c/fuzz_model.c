@@ -4,7 +4,23 @@
 #include <string.h>
 
 #include "link_frame.h"
+#include "rhythm.h"
+#include "rhythm_networks.h"
 #include "stages.h"
+
+static void try_rhythm(const bw_model *model, const int8_t *features) {
+    static const bw_sink sink;
+    static bw_pipeline pipeline;
+    int8_t evidence[BW_FRAME_OUTPUT_COUNT];
+    bw_beat beat = {0};
+    int i;
+    bw_init(&pipeline, model, BW_STEP(360), NULL, &sink);
+    memcpy(beat.features, features, sizeof beat.features);
+    beat.features[BW_FEATURE_BEATS_SEEN] = 1; /* it sets a pace, so it is never negative */
+    for (i = 0; i < BW_FEWEST_VERDICT_BEATS; i++) bw_rhythm_beat(&pipeline, &beat);
+    bw_networks_frame(&pipeline, evidence);
+    if (bw_verdict(&pipeline) >= BW_VERDICT_COUNT) abort();
+}
 
 static void try_model(const uint8_t *data, size_t size) {
     int8_t inputs[BW_FEATURE_COUNT];
@@ -19,6 +35,7 @@ static void try_model(const uint8_t *data, size_t size) {
         bw_gate(&model, inputs);
         if (bw_classify(&model, inputs, scores) >= BW_LABEL_COUNT) abort();
     }
+    try_rhythm(&model, inputs);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
