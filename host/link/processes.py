@@ -19,7 +19,8 @@ from beatwire.device.reference.results import sample_step
 from beatwire.host.firmware.builds import DEVICE_FOLDER, build_c_device, build_micropython
 from beatwire.host.link.errors import LinkError
 
-MICROPYTHON_HEAP = "64k"
+# The least in which the whole device swaps models of 12 kB.
+MICROPYTHON_HEAP = "52k"
 # What a pseudo-terminal holds unread.
 PTY_WINDOW_BYTES = 3200 if sys.platform == "linux" else 1000
 

@@ -246,10 +246,8 @@ def test_make_tables_rewrites_numbers_and_arrays():
 
 
 def test_no_shared_constant_outlives_its_name():
-    pattern = re.compile(
-        r"^_((?:LINK|FEATURE|CUE|EVENT|LABEL|AGE|VERDICT|RHYTHM_CUE|\w+_OUTPUT)_\w+) = const\(-?\d+\)",
-        re.M,
-    )
+    prefixes = r"LINK|FEATURE|CUE|EVENT|LABEL|AGE|VERDICT|RHYTHM_CUE|\w+_OUTPUT"
+    pattern = re.compile(rf"^_((?:{prefixes})_\w+) = const\(-?\d+\)", re.M)
     used = {
         name for path in RUNTIME_FOLDER.rglob("*.py") for name in pattern.findall(path.read_text())
     }

@@ -14,8 +14,8 @@ from beatwire.device import NO_SIGNAL, load_model, run
 from beatwire.device.reference import constants as k
 from beatwire.device.reference import fixed
 from beatwire.device.reference.beats import filter, shape
-from beatwire.device.reference.model.classify import VOTE, forward, vote
 from beatwire.device.reference.model import Prototypes
+from beatwire.device.reference.model.classify import VOTE, forward, vote
 from beatwire.device.reference.results import sample_step
 from beatwire.recordings import simulate
 from beatwire.train.examples.annotated import Rows
