@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.firmware import harsh_recording
 from support.link import ecg, same
-from support.rhythm_models import rhythm_models, steady_model, troubled_recording
+from support.rhythm_models import equal_r_and_s, rhythm_models, steady_model, troubled_recording
 
 from beatwire.device import EVENT_KINDS, Limits, Results, load_model, run
 from beatwire.device.native import NativeStream
@@ -57,3 +57,12 @@ def test_harsh_signals(name):
 def test_the_rules_of_the_verdict(runtime, seconds, logits, verdict):
     samples = ecg().samples[: 360 * seconds]
     assert run(samples, 360, steady_model(**logits), runtime=runtime).verdict == verdict
+
+
+@pytest.mark.parametrize("runtime", ["c", "reference"])
+def test_the_r_preference_keeps_marks_on_one_side(runtime):
+    def spread(preference):
+        model = steady_model(r_preference=preference)
+        return np.ptp(np.diff(run(equal_r_and_s(), 360, model, runtime=runtime).samples))
+
+    assert spread(100) <= 2 < 10 < spread(0)

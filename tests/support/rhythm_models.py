@@ -81,7 +81,7 @@ def rhythm_models():
     }
 
 
-def steady_model(verdict="normal", **logits):
+def steady_model(verdict="normal", r_preference=0, **logits):
     """Whatever it sees, it gives these logits in 1/256. Those left out raise nothing."""
     logits = {"is_beat": 256} | logits
 
@@ -95,7 +95,7 @@ def steady_model(verdict="normal", **logits):
         constant(k.BEAT_OUTPUTS, BEAT_WIDTH, logits),
         constant(k.VERDICTS, len(k.VERDICTS), {verdict: 0}),
     )
-    return with_rhythm(RhythmModel(*networks, _THRESHOLDS, 0))
+    return with_rhythm(RhythmModel(*networks, _THRESHOLDS, r_preference))
 
 
 def small_model():
@@ -156,3 +156,11 @@ def troubled_recording(fs=100):
     samples[during(105, 108)] = np.median(samples)
     samples[during(112, 120)] += (60 * np.sin(2 * np.pi * 47 * time[during(112, 120)])).astype("i2")
     return Recording(f"troubled at {fs} Hz", fs, samples)
+
+
+def equal_r_and_s():
+    """Samples at 360 Hz whose QRS has two peaks that take turns at being a little the larger."""
+    time = np.arange(20 * 360) / 360 % 0.8 - 0.4
+    wave = -1000 * time / 0.014 * np.exp(-((time / 0.014) ** 2) / 2)
+    wave *= 1 + 0.04 * np.sign(wave) * (-1) ** (np.arange(len(time)) // 288)
+    return (wave + np.random.default_rng(0).normal(0, 8, len(time))).astype(np.int16)

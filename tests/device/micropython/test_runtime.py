@@ -11,7 +11,13 @@ import numpy as np
 import pytest
 from support.link import NEEDS_MICROPYTHON, device, ecg, same, shipped, tiny_model
 from support.micropython import assert_same_records, import_at_32_bits, run_script
-from support.rhythm_models import bent_files, rhythm_models, steady_model, troubled_recording
+from support.rhythm_models import (
+    bent_files,
+    equal_r_and_s,
+    rhythm_models,
+    steady_model,
+    troubled_recording,
+)
 
 from beatwire.device import NO_SIGNAL, Model, ModelError, run, tables
 from beatwire.device.reference.constants import FEATURE_COUNT, MAX_BIAS, MAX_WIDTH, VERDICTS
@@ -92,6 +98,11 @@ def test_awkward_rhythm_models(tmp_path, name):
 )
 def test_the_rules_of_the_verdict(tmp_path, logits, verdict):
     assert check(tmp_path, ecg().samples, 360, steady_model(**logits)).verdict == verdict
+
+
+def test_the_r_preference(tmp_path):
+    runs = [check(tmp_path, equal_r_and_s(), 360, steady_model(r_preference=n)) for n in (0, 100)]
+    assert not same(*runs)
 
 
 def test_the_source_gives_the_same_as_the_packed_module(tmp_path):
