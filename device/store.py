@@ -6,7 +6,9 @@ from pathlib import Path
 from beatwire.device.reference.constants import MODEL_MAGIC
 from beatwire.device.reference.model import Model, ModelError
 
-SHIPPED = ("mlp", "knn", "mlp-1", "knn-1")
+# The names of the current models, each with that of the first release's model of its kind.
+RELEASED = {"mlp": "mlp-1", "knn": "knn-1"}
+SHIPPED = (*RELEASED, *RELEASED.values())
 SHIPPED_FOLDER = Path(__file__).parent / "models"
 # Well above the largest model that the format can hold.
 _LARGEST_FILE = 2**24
@@ -16,10 +18,23 @@ def load_model(source: Model | str | os.PathLike[str] = "mlp") -> Model:
     """Read a model file, or one of the `SHIPPED` models. A `Model` is passed through."""
     if isinstance(source, Model):
         return source
-    path = SHIPPED_FOLDER / f"{source}.bwm" if source in SHIPPED else Path(source)
+    return load_shipped(str(source)) if is_shipped_name(source) else _read(Path(source), source)
+
+
+def is_shipped_name(source: str | os.PathLike[str]) -> bool:
+    """The first release let users call a file `mlp-1`, so such a file goes before that model."""
+    return source in RELEASED or (source in SHIPPED and not Path(source).is_file())
+
+
+def load_shipped(name: str) -> Model:
+    return _read(SHIPPED_FOLDER / f"{name}.bwm", name)
+
+
+def _read(path: Path, source: str | os.PathLike[str]) -> Model:
     if not path.is_file():
         raise ModelError(
-            f"there is no model file {source}; the shipped models are {', '.join(SHIPPED)}"
+            f"there is no model file {source}; the shipped models are mlp and knn, "
+            "and the first release's mlp-1 and knn-1"
         )
     with path.open("rb") as file:
         data = file.read(_LARGEST_FILE)
@@ -34,7 +49,7 @@ def check_destination(path: str | os.PathLike[str]) -> None:
     target = Path(path)
     if target.is_dir():
         raise ModelError(f"{target} is a folder; give the model a file name")
-    if str(target) in SHIPPED:
+    if str(target) in RELEASED:
         raise ModelError(f"{target} names a shipped model; call the file {target}.bwm")
     if target.exists() and not target.is_file():
         raise ModelError(f"{target} is not an ordinary file; choose another name")

@@ -2,8 +2,10 @@ import platform
 
 import pytest
 from conftest import skip_outside_ci
+from release.format_2 import format_2
 from release.pins import MODELS
 
+from beatwire.device import load_model, save_model, store
 from beatwire.export import export_model
 
 ARM = {"arm-none-eabi-gcc": "gcc-arm-none-eabi", "qemu-system-arm": "qemu-system-arm"}
@@ -42,3 +44,14 @@ def exported(tmp_path_factory):
     folder = tmp_path_factory.mktemp("exported")
     export_model(MODELS["mlp"], folder)
     return folder
+
+
+@pytest.fixture
+def later_models(tmp_path_factory, monkeypatch):
+    """`mlp` and `knn` are of format 2, whichever ones are shipped."""
+    folder = tmp_path_factory.mktemp("shipped")
+    for kind, released in store.RELEASED.items():
+        current = load_model(kind)
+        save_model(current if current.pipeline > 1 else format_2(kind), folder / f"{kind}.bwm")
+        save_model(load_model(released), folder / f"{released}.bwm")
+    monkeypatch.setattr(store, "SHIPPED_FOLDER", folder)
