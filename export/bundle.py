@@ -44,7 +44,7 @@ PARTS: dict[str, Callable[[Model], dict[str, bytes]]] = {
 def export_model(model: Any, out: str | os.PathLike[str], *, force: bool = False) -> Model:
     """Write a model into the folder `out` in every form, whole or not at all, and return it.
 
-    `model` is a `Model`, a model file, `mlp` or `knn`, or a fitted scikit-learn classifier that
+    `model` is a `Model`, a model file, a shipped name, or a fitted scikit-learn classifier that
     `beatwire.train.from_sklearn` takes. An earlier export in `out` is replaced, and other
     files stay. If one of the user's, or one that was edited, is in the way, `FileExistsError` is
     raised, unless `force` is set.

@@ -12,14 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.device import NO_SIGNAL, Limits, Model, Results, run
-from beatwire.device.reference.constants import PIPELINE_VERSION
+from beatwire.device.reference.constants import PIPELINE_VERSION, VERDICTS
 from beatwire.device.reference.results import BEAT, BLOCK, EVENT, VITALS
 from beatwire.recordings import Recording
 from beatwire.recordings.core.atomic import whole_file
 from beatwire.recordings.simulate import simulate
 
 _MAGIC = b"BWGV"
-_FORMAT = 1
+# Format 2 adds each vector's verdict.
+_NEWEST_FORMAT = 2
 _HEADER = struct.Struct("<4sHHII")
 _LAYOUTS = (np.dtype("<i2"), BEAT, EVENT, VITALS, BLOCK)
 _FULL_SCALE = 32767
@@ -75,17 +76,22 @@ def _at_full_scale(samples: NDArray[np.int16], second: int) -> NDArray[np.int16]
 
 
 def write_golden(model: Model, path: str | os.PathLike[str]) -> None:
-    """Save golden vectors for a model, and the model with them."""
+    """Save golden vectors for a model, and the model with them.
+
+    A model of pipeline 1 gives a file of format 1, which every release can read.
+    """
+    file_format = 1 if model.pipeline == 1 else _NEWEST_FORMAT
     parts = [model.to_bytes(card=False)]
     contents = []
     for vector in make_golden(model).vectors:
         results = vector.results
         arrays = (vector.samples, results.beats, results.events, results.vitals, results.blocks)
         parts += [a.astype(layout).tobytes() for a, layout in zip(arrays, _LAYOUTS, strict=True)]
-        contents.append({"name": vector.name, "fs": results.fs, "counts": list(map(len, arrays))})
+        entry = {"name": vector.name, "fs": results.fs, "counts": list(map(len, arrays))}
+        contents.append(entry | {"verdict": results.verdict} if file_format > 1 else entry)
     index = json.dumps({"model_bytes": len(parts[0]), "vectors": contents})
     body = zlib.compress(index.encode() + b"\n" + b"".join(parts))
-    header = _HEADER.pack(_MAGIC, _FORMAT, PIPELINE_VERSION, len(body), zlib.crc32(body))
+    header = _HEADER.pack(_MAGIC, file_format, model.pipeline, len(body), zlib.crc32(body))
     with whole_file(path) as partial:
         partial.write_bytes(header + body)
 
@@ -98,10 +104,11 @@ def read_golden(path: str | os.PathLike[str]) -> Golden:
     if len(data) < _HEADER.size:
         raise ValueError(f"{path} is truncated")
     _, file_format, pipeline, size, checksum = _HEADER.unpack_from(data)
-    if (file_format, pipeline) != (_FORMAT, PIPELINE_VERSION):
+    if file_format > _NEWEST_FORMAT or pipeline > PIPELINE_VERSION:
         raise ValueError(
-            f"{path} has format {file_format} and pipeline {pipeline}, but this beatwire has "
-            f"format {_FORMAT} and pipeline {PIPELINE_VERSION}: use the version that wrote it"
+            f"{path} has format {file_format} and pipeline {pipeline}, but this beatwire reads up "
+            f"to format {_NEWEST_FORMAT} and pipeline {PIPELINE_VERSION}: "
+            "use the version that wrote it"
         )
     body = data[_HEADER.size :]
     if len(body) < size:
@@ -110,21 +117,28 @@ def read_golden(path: str | os.PathLike[str]) -> Golden:
         raise ValueError(f"{path} is damaged: its checksum does not match")
     try:
         index, _, content = zlib.decompress(body).partition(b"\n")
-        return _unpack(json.loads(index), content)
+        return _unpack(json.loads(index), content, file_format, pipeline)
     except (zlib.error, ValueError, LookupError, TypeError) as error:
         raise ValueError(f"{path} is malformed: {error}") from None
 
 
-def _unpack(index: dict[str, Any], content: bytes) -> Golden:
+def _unpack(index: dict[str, Any], content: bytes, file_format: int, pipeline: int) -> Golden:
     at = index["model_bytes"]
     model = Model.from_bytes(content[:at])
+    if pipeline != model.pipeline or file_format < pipeline:
+        raise ValueError(f"its header does not fit its model, of pipeline {model.pipeline}")
     vectors = []
     for entry in index["vectors"]:
         arrays: list[NDArray[Any]] = []
         for count, layout in zip(entry["counts"], _LAYOUTS, strict=True):
             arrays.append(np.frombuffer(content, layout, count, at))
             at += arrays[-1].nbytes
-        vectors.append(Vector(entry["name"], arrays[0], Results(float(entry["fs"]), *arrays[1:])))
+        verdict = entry["verdict"] if file_format > 1 else None
+        if file_format > 1 and verdict not in VERDICTS:
+            raise ValueError(f"there is no verdict {verdict!r}")
+        samples, beats, events, vitals, blocks = arrays
+        results = Results(float(entry["fs"]), beats, events, vitals, blocks, verdict)
+        vectors.append(Vector(entry["name"], samples, results))
     if at != len(content) or not vectors:
         raise ValueError("its parts do not add up to its size")
     return Golden(model, tuple(vectors))

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from onnx import TensorProto, helper, numpy_helper
 
 from beatwire.device import FEATURE_NAMES, LABELS, Model
-from beatwire.device.reference.model.classify import VOTE
 from beatwire.device.reference.model import Layer, Prototypes
+from beatwire.device.reference.model.classify import VOTE
 
 OPSET = 13
 IR_VERSION = 7

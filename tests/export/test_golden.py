@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from release.format_2 import format_2
 
 from beatwire.device import NO_SIGNAL, load_model, run
 from beatwire.export.golden import read_golden, write_golden
@@ -24,6 +25,16 @@ def test_vectors_hold_the_pipelines_answers(path):
     assert {NO_SIGNAL, -32767, 32767} <= set(samples.tolist())
 
 
+@pytest.mark.parametrize(
+    ("model", "versions", "verdict"),
+    [(load_model("mlp-1"), b"\1\0\1\0", None), (format_2(verdict="af"), b"\2\0\2\0", "af")],
+)
+def test_the_format_follows_the_model(model, versions, verdict, tmp_path):
+    write_golden(model, tmp_path / "vectors")
+    assert (tmp_path / "vectors").read_bytes()[4:8] == versions
+    assert {each.results.verdict for each in read_golden(tmp_path / "vectors").vectors} == {verdict}
+
+
 def test_the_file_is_repeatable(path, tmp_path):
     write_golden(load_model(), tmp_path / "again")
     assert (tmp_path / "again").read_bytes() == path.read_bytes()
@@ -36,7 +47,9 @@ def test_the_file_is_repeatable(path, tmp_path):
         (lambda data: data[:9], "truncated"),
         (lambda data: data[:-1], "truncated"),
         (lambda data: data[:99] + bytes([data[99] ^ 1]) + data[100:], "damaged"),
-        (lambda data: data[:4] + b"\2" + data[5:], "has format 2"),
+        (lambda data: data[:4] + b"\3" + data[5:], "has format 3"),
+        (lambda data: data[:6] + b"\3" + data[7:], "pipeline 3"),
+        (lambda data: data[:6] + b"\0" + data[7:], "does not fit its model"),
     ],
 )
 def test_a_bad_file_is_refused(path, tmp_path, spoil, message):

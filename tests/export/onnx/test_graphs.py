@@ -4,8 +4,8 @@ import pytest
 
 from beatwire.device import FEATURE_NAMES, LABELS, Model, load_model, run
 from beatwire.device.reference import constants as k
-from beatwire.device.reference.model.classify import classify
 from beatwire.device.reference.model import Activation, Layer, Prototypes
+from beatwire.device.reference.model.classify import classify
 from beatwire.export.onnx.float_graph import float_labels, to_float_onnx
 from beatwire.export.onnx.integer_graph import OnnxClassifier, open_session, to_integer_onnx
 from beatwire.recordings.simulate import simulate
