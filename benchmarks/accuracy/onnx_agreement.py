@@ -19,7 +19,7 @@ def main() -> None:
     for name in args.model or ["mlp", "knn"]:
         model = load_model(name)
         beats = np.concatenate([run(r.samples, r.fs, model).beats for r in recordings])
-        # Not beats["label"], which the rhythm stage turns to Q in noise and VF.
+        # Not beats["label"], which the rhythm stage changes in noise, VF and AF.
         expected = beats["scores"].argmax(1)
         scores, labels = OnnxClassifier(model).classify(beats["features"])
         inexact = np.sum((scores != beats["scores"]).any(1) | (labels != expected))

@@ -1,6 +1,7 @@
 """Turns a user's own fitted scikit-learn classifier into a device model."""
 
 import logging
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from beatwire.device import FEATURE_NAMES, LABELS, Model, load_model
 from beatwire.device.reference import constants as k
-from beatwire.device.reference.model.classify import classify, forward
 from beatwire.device.reference.model import Layer, Prototypes
+from beatwire.device.reference.model.classify import classify, forward
 from beatwire.train.learners.quantise import Floats, quantise_network, quantise_projection
 
 log = logging.getLogger(__name__)
@@ -26,7 +27,9 @@ _TYPICAL_SPREAD = 32.0
 
 
 def from_sklearn(estimator: Any, features: ArrayLike | None = None) -> Model:
-    """Quantise a fitted `KNeighborsClassifier` or `MLPClassifier`, with the shipped detector.
+    """Quantise a fitted `KNeighborsClassifier` or `MLPClassifier`, into the shipped model.
+
+    The detector and the rhythm model stay those of `mlp`.
 
     It may follow a `StandardScaler` in a `Pipeline`. It must have been fitted on the pipeline's
     own 8-bit features (`run(...).beats["features"]`), all of them or the first 16, with classes
@@ -55,7 +58,7 @@ def from_sklearn(estimator: Any, features: ArrayLike | None = None) -> Model:
         prototypes = None
 
     card = {"estimator": type(classifier).__name__, "classes": classes, "inputs": width}
-    model = Model(load_model().gate, layers, prototypes, card)
+    model = replace(load_model(), layers=layers, prototypes=prototypes, card=card)
     if rows is not None:
         standard = (rows - mean) / (1 if scale is None else scale)
         expected = np.array(classes)[classifier.classes_.searchsorted(classifier.predict(standard))]

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from beatwire.device import LABELS, Model
-from beatwire.device.reference.model.classify import forward
 from beatwire.device.reference.model import Activation, Layer, Prototypes
+from beatwire.device.reference.model.classify import forward
 from beatwire.train.examples.annotated import Rows
 from beatwire.train.learners import knn
 from beatwire.train.learners.adam import Batch, Floats, descend, draw_batches, softmax

@@ -145,9 +145,9 @@ def personalize(
 ) -> Personalized:
     """Adapt a model to the labelled beats; any others are left out.
 
-    The result has the same detector and the same size. Classes that the wearer has not shown are
-    kept by rehearsing them: on the wearer's own waves in other rhythms, and on simulated wearers.
-    With `seconds`, later labels are kept back for scoring.
+    The result has the same detector, rhythm model, format and size. Classes that the wearer has
+    not shown are kept by rehearsing them: on the wearer's own waves in other rhythms, and on
+    simulated wearers. With `seconds`, later labels are kept back for scoring.
     """
     model = load_model(model)
     rng = np.random.default_rng(seed)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from release.format_2 import format_2
 from sklearn.decomposition import PCA
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
@@ -44,6 +45,13 @@ def test_the_model_gives_the_estimators_labels(beats, make, scaler, width):
     model = from_sklearn(estimator.fit(features[:300], labels[:300]))
     assert agreement(model, estimator, features[300:]) > 0.95
     assert Model.from_bytes(model.to_bytes()).hash == model.hash
+
+
+def test_the_shipped_detector_and_rhythm_model_are_kept(beats, monkeypatch):
+    shipped = format_2()
+    monkeypatch.setattr("beatwire.train.beats.sklearn_import.load_model", lambda: shipped)
+    model = from_sklearn(KNeighborsClassifier(1).fit(*beats))
+    assert (model.kind, model.gate, model.rhythm) == ("knn", shipped.gate, shipped.rhythm)
 
 
 def test_a_two_class_network_runs_in_the_pipeline(beats):

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from release.format_2 import format_2
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
 
@@ -61,6 +62,13 @@ def test_a_users_own_model_can_gain_a_class(estimator):
     change = personalize(WEARER.recording, aberrant(), base).adapted_on
     assert change.before.of("S").found == 0
     assert change.after.of("S").sensitivity > 50
+
+
+@pytest.mark.parametrize("base", [load_model("mlp-1"), format_2("mlp"), format_2("knn")])
+def test_the_rhythm_model_and_so_the_format_stay(base):
+    adapted = personalize(WEARER.recording, aberrant(), base, seconds=60).model
+    assert adapted.hash != base.hash
+    assert adapted.rhythm is base.rhythm
 
 
 @pytest.fixture
