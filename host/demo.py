@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from sleepecg import get_toy_ecg
 
-from beatwire.device import LABELS, Model, Results
+from beatwire.device import LABELS, Results
+from beatwire.device.names import ModelSource
 from beatwire.host.display.plots import INK, LABEL_COLOURS, draw_strip
 from beatwire.host.display.words import LABEL_NAMES
 from beatwire.host.link.processes import has_micropython
@@ -45,7 +46,7 @@ def default_target() -> str:
 
 
 def run_demo(
-    picture: str | os.PathLike[str], model: Model | None = None, target: str | None = None
+    picture: str | os.PathLike[str], model: ModelSource | None = None, target: str | None = None
 ) -> Demo:
     """Stream the recording to a device, compare with the reference, and draw the device's labels.
 

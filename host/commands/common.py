@@ -6,6 +6,7 @@ import math
 DONE = 0
 CHECK_FAILED = 1
 UNUSABLE_INPUT = 2
+MODEL_HELP = "a model file, or a shipped model: mlp, knn, or the first release's mlp-1 or knn-1"
 
 
 def positive_number(text: str) -> float:
@@ -36,9 +37,7 @@ def add_recordings(parser: argparse.ArgumentParser, file: str = "a file") -> Non
 
 
 def add_model_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--model", default="mlp", help="a model file, or a shipped model: mlp (default) or knn"
-    )
+    parser.add_argument("--model", default="mlp", help=f"{MODEL_HELP} (default: mlp)")
 
 
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:

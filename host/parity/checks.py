@@ -1,17 +1,19 @@
 """The three ways to check parity: on recordings, on golden vectors, and on a device's own ADC."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 
-from beatwire.device import Limits, Model, load_model
+from beatwire.device import Limits, Model, Results
+from beatwire.device.names import named_model
 from beatwire.export.golden import Golden, Vector, make_vector
 from beatwire.host.link import Adc
 from beatwire.host.link.ports import DEFAULT_BAUD
 from beatwire.host.link.session import DEFAULT_TIMEOUT_S
 from beatwire.host.link.targets import EMULATED, is_port
-from beatwire.host.parity.runners import DeviceRunner, OnnxRunner, Settings
+from beatwire.host.parity.models import Models, Wanted, wanted_models
+from beatwire.host.parity.runners import Answers, DeviceRunner, OnnxRunner, Settings
 from beatwire.host.parity.verdict import Check, Verdict
 from beatwire.recordings import Recording
 
@@ -23,7 +25,7 @@ OnCheck = Callable[[Check], object] | None
 def verify(
     recordings: Recording | Iterable[Recording],
     targets: str | Sequence[str],
-    models: Model | str | Mapping[str, Model] | None = None,
+    models: Models = None,
     *,
     limits: Limits | None = None,
     seed: int | None = None,
@@ -34,16 +36,19 @@ def verify(
     """Stream each recording through each target with each model, and compare with the reference.
 
     A target is `onnx`, an emulated device such as `c` or `micropython`, a serial port or a
-    pyserial URL. `models` is one, as for `--model`, or maps names to several. With a `seed`
-    the samples go in chunks of random size. `on_check` hears of each check as it ends.
+    pyserial URL. `models` is one, as for `--model`, or maps names to several. Without it a
+    device may hold any shipped model; for `mlp` or `knn` it may hold the released `mlp-1` or
+    `knn-1`. Each check names the model that it used.
+
+    With a `seed` the samples go in chunks of random size. `on_check` hears of each check's end.
     A port that cannot be opened raises `PortError`; any other fault of a device fails a check.
     """
     names, settings = _target_names(targets), Settings(limits, seed, baud, timeout_s)
     inputs = [recordings] if isinstance(recordings, Recording) else list(recordings)
     checks = []
-    for name, model in _named(models).items():
-        vectors = map(partial(make_vector, model=model, limits=limits), inputs)
-        checks += _check_vectors(vectors, names, name, model, settings, on_check)
+    for wanted in wanted_models(models):
+        answered = ((recording, _answers(recording, limits)) for recording in inputs)
+        checks += _check_inputs(answered, names, wanted, settings, on_check)
     return Verdict(tuple(checks))
 
 
@@ -55,18 +60,19 @@ def verify_golden(
     baud: int = DEFAULT_BAUD,
     timeout_s: float = DEFAULT_TIMEOUT_S,
     on_check: OnCheck = None,
+    model_name: str | None = None,
 ) -> Verdict:
     """Like `verify`, against saved answers and with the model that they were made for."""
     names, settings = _target_names(targets), Settings(None, seed, baud, timeout_s)
-    model = golden.model
-    checks = _check_vectors(golden.vectors, names, model.kind, model, settings, on_check)
-    return Verdict(tuple(checks))
+    wanted = Wanted(model_name or named_model(golden.model).name, golden.model)
+    answered = ((vector, _saved_answers(vector)) for vector in golden.vectors)
+    return Verdict(tuple(_check_inputs(answered, names, wanted, settings, on_check)))
 
 
 def verify_telemetry(
     recordings: Recording | Iterable[Recording],
     targets: str | Sequence[str],
-    models: Model | str | Mapping[str, Model] | None = None,
+    models: Models = None,
     *,
     seconds: float = 30,
     limits: Limits | None = None,
@@ -88,12 +94,12 @@ def verify_telemetry(
         (r.name, Adc(r.samples, r.fs, r.counts_per_mv, _EMULATED_SPEED)) for r in inputs
     ]
     checks = []
-    for name, model in _named(models).items():
+    for wanted in wanted_models(models):
         for target in names:
             for source, adc in adcs if target in EMULATED else [("its ADC", None)]:
-                check = Check(source, target, name, model.hash)
-                with closing(DeviceRunner(target, model, settings, adc)) as runner:
-                    _timed(partial(runner.check, telemetry_s=seconds), check, on_check)
+                check = Check(source, target, wanted.label, wanted.model.hash)
+                with closing(DeviceRunner(target, wanted, settings, adc)) as runner:
+                    _timed(partial(runner.check_telemetry, seconds=seconds), check, on_check)
                 checks.append(check)
     return Verdict(tuple(checks))
 
@@ -110,33 +116,40 @@ def _target_names(targets: str | Sequence[str]) -> list[str]:
     return names
 
 
-def _named(models: Model | str | Mapping[str, Model] | None) -> Mapping[str, Model]:
-    if models is None or isinstance(models, str):
-        models = load_model(models or "mlp")
-    return {models.kind: models} if isinstance(models, Model) else models
+def _answers(recording: Recording, limits: Limits | None) -> Answers:
+    """The reference runs once for each model, however many targets hold it."""
+    known: dict[int, Results] = {}
+
+    def answers(model: Model) -> Results:
+        if model.hash not in known:
+            known[model.hash] = make_vector(recording, model, limits).results
+        return known[model.hash]
+
+    return answers
 
 
-def _check_vectors(
-    vectors: Iterable[Vector],
+def _saved_answers(vector: Vector) -> Answers:
+    return lambda model: vector.results
+
+
+def _check_inputs(
+    inputs: Iterable[tuple[Recording | Vector, Answers]],
     targets: list[str],
-    model_name: str,
-    model: Model,
+    wanted: Wanted,
     settings: Settings,
     on_check: OnCheck,
 ) -> list[Check]:
-    checks = []
+    checks, model = [], wanted.model
     with ExitStack() as stack:
         runners: dict[str, OnnxRunner | DeviceRunner] = {}
         for name in targets:
-            runner = OnnxRunner(model) if name == "onnx" else DeviceRunner(name, model, settings)
+            runner = OnnxRunner(model) if name == "onnx" else DeviceRunner(name, wanted, settings)
             runners[name] = runner
             stack.callback(runner.close)
-        for vector in vectors:
+        for source, answers in inputs:
             for name, runner in runners.items():
-                check = Check(
-                    vector.name, name, model_name, model.hash, vector.samples, vector.results
-                )
-                _timed(runner.check, check, on_check)
+                check = Check(source.name, name, wanted.label, model.hash, source.samples)
+                _timed(partial(runner.check, answers=answers), check, on_check)
                 checks.append(check)
     return checks
 

@@ -22,6 +22,7 @@ STAGES = (
     "label",
     "events",
     "vitals",
+    "verdict",
 )
 _BLOCK_STAGES = {"resampled": "resample", "filtered": "filter", "envelope": "envelope"}
 
@@ -32,7 +33,7 @@ Value = int | str | None
 class Difference:
     """One value that differs; None stands for one that is missing.
 
-    `sample` counts at the input's rate. It is None where only a checksum told.
+    `sample` counts at the input's rate. It is None for a verdict, and where only a checksum told.
     """
 
     stage: str
@@ -51,7 +52,7 @@ class Difference:
 
 
 def first_difference(expected: Results, actual: Results) -> Difference | None:
-    """The first difference in the signal stages, else in the beats, events or vitals.
+    """The first difference in the signal stages, else in the beats, events, vitals or verdict.
 
     That order puts causes before effects. The signal stages count only if `actual` is traced.
     """
@@ -60,6 +61,7 @@ def first_difference(expected: Results, actual: Results) -> Difference | None:
         or _in_beats(expected, actual)
         or _in_records("events", expected, actual, _event_text)
         or _in_records("vitals", expected, actual, _vitals_text)
+        or _in_verdict(expected, actual)
     )
 
 
@@ -73,8 +75,8 @@ def input_difference(sent: NDArray[np.int16], seen: NDArray[np.int16]) -> Differ
 
 
 def count_differences(expected: Results, actual: Results) -> int:
-    """How many beats, events and vitals are changed, missing or extra."""
-    total = 0
+    """How many beats, events, vitals and verdicts are changed, missing or extra."""
+    total = int(expected.verdict != actual.verdict)
     for name in ("beats", "events", "vitals"):
         ours, theirs = getattr(expected, name), getattr(actual, name)
         if ours.tobytes() != theirs.tobytes():
@@ -143,6 +145,12 @@ def _in_records(
     pair = [side[index] if index < len(side) else None for side in sides]
     texts = (None if record is None else describe(record) for record in pair)
     return Difference(stage, _earlier_sample(expected, pair), f"report {index}", *texts)
+
+
+def _in_verdict(expected: Results, actual: Results) -> Difference | None:
+    if expected.verdict == actual.verdict:
+        return None
+    return Difference("verdict", None, "the verdict", expected.verdict, actual.verdict)
 
 
 def _event_text(event: Any) -> str:

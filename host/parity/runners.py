@@ -1,11 +1,12 @@
 """Puts one target through checks: a device over the link, or the integer ONNX graph."""
 
 import zlib
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 
 from beatwire.device import Limits, Model, Results, run
-from beatwire.device.reference.constants import FEATURE_COUNT, PIPELINE_VERSION
+from beatwire.device.reference.constants import FEATURE_COUNT
 from beatwire.host.link import (
     Adc,
     Capture,
@@ -23,9 +24,13 @@ from beatwire.host.parity.compare import (
     first_difference,
     input_difference,
 )
+from beatwire.host.parity.models import Wanted, can_run
 from beatwire.host.parity.verdict import Check
 
 _TRACE = Send.SIGNAL | Send.DETAIL | Send.BLOCKS | Send.CHECKS
+
+# The reference's results for a check's samples. Which model they need shows only in the greeting.
+Answers = Callable[[Model], Results]
 
 
 @dataclass(frozen=True)
@@ -42,18 +47,18 @@ class OnnxRunner:
     def __init__(self, model: Model) -> None:
         from beatwire.export.onnx.integer_graph import OnnxClassifier
 
-        self._classifier = OnnxClassifier(model)
+        self._model, self._classifier = model, OnnxClassifier(model)
 
-    def check(self, check: Check) -> None:
-        assert check.expected
-        # The rhythm stage turns some labels into Q afterwards; the graph must give the original.
-        expected = check.expected = replace(check.expected, beats=check.expected.beats.copy())
+    def check(self, check: Check, answers: Answers) -> None:
+        reference = answers(self._model)
+        # The rhythm stage changes some labels to Q or N afterwards; the graph gives the original.
+        expected = check.expected = replace(reference, beats=reference.beats.copy())
         expected.beats["label"] = expected.beats["scores"].argmax(axis=1)
         beats = expected.beats.copy()
         if len(beats):
             beats["scores"], beats["label"] = self._classifier.classify(beats["features"])
         check.stages, check.passes = ("scores", "label"), 1
-        check.actual = Results(expected.fs, beats, expected.events, expected.vitals)
+        check.actual = replace(expected, beats=beats, blocks=expected.blocks[:0])
         check.difference = first_difference(expected, check.actual)
         check.differences = count_differences(expected, check.actual)
 
@@ -65,15 +70,38 @@ class DeviceRunner:
     """Starts or opens the device at its first check, and again after a failure of the link."""
 
     def __init__(
-        self, target: str, model: Model, settings: Settings, adc: Adc | None = None
+        self, target: str, wanted: Wanted, settings: Settings, adc: Adc | None = None
     ) -> None:
-        self._target, self._model, self._settings, self._adc = target, model, settings, adc
+        self._target, self._wanted, self._settings, self._adc = target, wanted, settings, adc
         self._open = ExitStack()
         self._session: Session | None = None
         self._unreachable: str | None = None
 
-    def check(self, check: Check, telemetry_s: float | None = None) -> None:
-        """Replay the check's samples or, given `telemetry_s`, take them from the device."""
+    def check(self, check: Check, answers: Answers) -> None:
+        """Replay the check's samples."""
+        limits, seed = self._settings.limits, self._settings.seed
+
+        def compare(session: Session, model: Model) -> None:
+            check.expected = answers(model)
+            capture = replay(session, check.samples, check.expected.fs, limits, seed=seed)
+            self._compare(session, check, capture, limits)
+
+        self._attempt(check, compare)
+        check.expected = check.expected or answers(self._wanted.model)
+
+    def check_telemetry(self, check: Check, seconds: float) -> None:
+        """Take the check's samples from the device."""
+
+        def compare(session: Session, model: Model) -> None:
+            limits = self._settings.limits or session.greeting.limits
+            capture = capture_telemetry(session, seconds, limits)
+            check.samples, fs = capture.signal, capture.results.fs
+            check.expected = run(check.samples, fs, model, limits, runtime="reference", trace=True)
+            self._compare(session, check, capture, limits)
+
+        self._attempt(check, compare)
+
+    def _attempt(self, check: Check, compare: Callable[[Session, Model], None]) -> None:
         if self._unreachable:
             check.problems.append(self._unreachable)
             return
@@ -84,8 +112,8 @@ class DeviceRunner:
                 session = self._session = self._session or self._connect()
                 greeted = True
                 resent = session.resent
-                if self._admit(session, check):
-                    self._run(session, check, telemetry_s)
+                if model := self._admit(session, check):
+                    compare(session, model)
                 check.resent_requests = session.resent - resent
                 self._open = self._open.pop_all()
         except LinkError as error:
@@ -97,7 +125,7 @@ class DeviceRunner:
         self._open.close()
 
     def _connect(self) -> Session:
-        port = self._open.enter_context(launch(self._target, self._model, self._adc))
+        port = self._open.enter_context(launch(self._target, self._wanted.model, self._adc))
         session = self._open.enter_context(
             connect(port, self._settings.baud, self._settings.timeout_s)
         )
@@ -105,38 +133,33 @@ class DeviceRunner:
             self._open.callback(_resume, session, session.greeting.send, session.greeting.limits)
         return session
 
-    def _admit(self, session: Session, check: Check) -> bool:
-        """Note what is wrong with the device, and say whether it can still be compared."""
-        device = check.device = session.greeting
-        if (device.pipeline_version, device.feature_count) != (PIPELINE_VERSION, FEATURE_COUNT):
+    def _admit(self, session: Session, check: Check) -> Model | None:
+        """Note what is wrong with the device, and give the model to compare with, if any."""
+        device, wanted = session.greeting, self._wanted
+        check.device = device
+        if device.feature_count != FEATURE_COUNT:
             check.problems.append(
                 f"the device runs pipeline {device.pipeline_version} with {device.feature_count} "
-                f"features, and this beatwire has pipeline {PIPELINE_VERSION} with {FEATURE_COUNT}"
+                f"features, and this beatwire has {FEATURE_COUNT}"
             )
-            return False
+            return None
         if device.model_hash is None:
             check.problems.append(f"the device refused its model: {device.model_refusal}")
-            return False
-        if device.model_hash != self._model.hash:
-            check.problems.append(
-                f"wrong model: the device has {device.model_hash:08x}, not {self._model.hash:08x}; "
-                "name its model with --model, or send it this one with `beatwire deploy`"
-            )
-        return True
+            return None
+        if own := wanted.stand_in(device):
+            check.model, check.model_hash = own.name, own.model.hash
+            check.note = wanted.explain(own)
+            return own.model
+        if device.model_hash == wanted.model.hash:
+            return wanted.model
+        check.problems.append(wanted.mismatch(device))
+        return wanted.model if can_run(device, wanted.model) else None
 
-    def _run(self, session: Session, check: Check, telemetry_s: float | None) -> None:
-        limits, seed = self._settings.limits, self._settings.seed
-        if telemetry_s is None:
-            assert check.expected
-            capture = replay(session, check.samples, check.expected.fs, limits, seed=seed)
-        else:
-            limits = limits or session.greeting.limits
-            capture = capture_telemetry(session, telemetry_s, limits)
-            check.samples, fs = capture.signal, capture.results.fs
-            check.expected = run(
-                check.samples, fs, self._model, limits, runtime="reference", trace=True
-            )
-        expected = check.expected
+    def _compare(
+        self, session: Session, check: Check, capture: Capture, limits: Limits | None
+    ) -> None:
+        assert check.expected
+        expected, seed = check.expected, self._settings.seed
         check.actual, check.passes = capture.results, capture.passes
         check.differences = count_differences(expected, capture.results)
         check.difference = first_difference(expected, capture.results)

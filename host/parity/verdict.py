@@ -35,6 +35,7 @@ class Check:
     resent_requests: int = 0
     passes: int = 0
     elapsed_s: float = 0.0
+    note: str | None = None  # says so if the device's own model was checked in place of another
 
     @property
     def beats(self) -> int:
@@ -52,9 +53,13 @@ class Check:
         return not self.failures
 
     def __str__(self) -> str:
+        details = "\n".join(filter(None, [self.note, *self.failures])).splitlines()
+        return "\n      ".join([self._headline(), *details])
+
+    def _headline(self) -> str:
         title = f"{self.recording} on {self.target}, model {self.model}"
         if not self.passed:
-            return "\n      ".join([f"FAIL  {title}", *"\n".join(self.failures).splitlines()])
+            return f"FAIL  {title}"
         assert self.expected
         counts = f"{self.beats} beats, {len(self.expected.events)} event edges"
         if self.stages != STAGES:
@@ -69,6 +74,7 @@ class Check:
             "target": self.target,
             "model": self.model,
             "model_hash": f"{self.model_hash:08x}",
+            "note": self.note,
             "passed": self.passed,
             "failures": self.failures,
             "stages": list(self.stages),

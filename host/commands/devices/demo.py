@@ -26,11 +26,12 @@ def run(args: argparse.Namespace) -> int:
     from beatwire.host.display.words import LABEL_NAMES
     from beatwire.host.parity import Verdict
 
-    model, target = load_model(args.model), args.target or default_target()
+    load_model(args.model)  # a bad one is refused before anything is announced
+    target = args.target or default_target()
     if not args.json:
         print(f"Five minutes of ECG from the {SOURCE}\n{CAVEAT}")
         print(f"Streaming to the target {target}...\n", flush=True)
-    demo = run_demo(args.out, model, target)
+    demo = run_demo(args.out, args.model, target)
     verdict = Verdict((demo.check,))
     if args.json:
         extras = {"counts": demo.counts, "picture": demo.picture and str(demo.picture)}

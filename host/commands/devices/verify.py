@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from beatwire.host.commands.common import (
     CHECK_FAILED,
     DONE,
+    MODEL_HELP,
     add_json_flag,
     add_link_flags,
     add_reading_flags,
@@ -18,6 +19,7 @@ from beatwire.host.commands.common import (
 from beatwire.host.commands.limits import add_limit_flags, limits_from
 
 if TYPE_CHECKING:
+    from beatwire.device import Model
     from beatwire.host.parity import Verdict
     from beatwire.recordings import Recording
 
@@ -42,7 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--model",
         action="append",
-        help="a model file, or a shipped model: mlp (default) or knn; may be repeated",
+        help=f"{MODEL_HELP}; may be repeated (default: the shipped model that a device holds, "
+        "or else mlp)",
     )
     parser.add_argument(
         "--seconds", type=positive_number, metavar="N", help="use only the first N seconds of each"
@@ -94,21 +97,21 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _verify(args: argparse.Namespace) -> "Verdict":
-    from beatwire.device import Limits, load_model
+    from beatwire.device import Limits
     from beatwire.export.golden import golden_inputs, read_golden
     from beatwire.host import parity
 
     link: dict[str, Any] = {"baud": args.baud, "timeout_s": args.timeout}
     if not args.json:
         link["on_check"] = lambda check: print(check, flush=True)
-    models = {name: load_model(name) for name in args.model or ["mlp"]}
+    models = args.model and {name: name for name in args.model}
     limits = limits_from(args)
     if args.golden:
         if args.recordings or args.seconds or limits != Limits():
             raise ValueError("--golden takes no recordings, --seconds or limits")
         golden = read_golden(args.golden)
-        if args.model and any(model.hash != golden.model.hash for model in models.values()):
-            raise ValueError(f"{args.golden} was made for another model; leave out --model")
+        for source in args.model or ():
+            link["model_name"] = _golden_model_name(args.golden, golden.model, source)
         return parity.verify_golden(golden, args.target, seed=args.seed, **link)
     if args.telemetry:
         link["limits"] = None if limits == Limits() else limits
@@ -120,6 +123,17 @@ def _verify(args: argparse.Namespace) -> "Verdict":
         raise ValueError("--seconds needs a recording, or --telemetry")
     recordings = _read(args, args.seconds) if args.recordings else golden_inputs()
     return parity.verify(recordings, args.target, models, limits=limits, seed=args.seed, **link)
+
+
+def _golden_model_name(path: str, model: "Model", source: str) -> str:
+    """Vectors that the first release saved for `mlp` are those of `mlp-1`."""
+    from beatwire.device.names import named_model
+
+    named = named_model(source)
+    for candidate in (named, named.as_released()):
+        if candidate and candidate.model.hash == model.hash:
+            return candidate.name
+    raise ValueError(f"{path} was made for another model; leave out --model")
 
 
 def _read(args: argparse.Namespace, seconds: float | None) -> "list[Recording]":

@@ -23,7 +23,8 @@ def run(args: argparse.Namespace) -> int:
     from beatwire.export.bundle import PARTS, export_model
 
     model = export_model(args.model, args.out, force=args.force)
-    print(f"{model.kind} model {model.hash:08x}, {len(model.to_bytes(card=False))} bytes:")
+    size = len(model.to_bytes(card=False))
+    print(f"{args.model}: {model.kind} model {model.hash:08x}, {size} bytes:")
     for part in PARTS:
         print(f"  {Path(args.out, part)}")
     return DONE

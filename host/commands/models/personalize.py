@@ -58,7 +58,8 @@ def run(args: argparse.Namespace) -> int:
         }
         print(json.dumps({"hash": f"{result.model.hash:08x}", **figures}, indent=2))
         return DONE
-    print(f"{args.out}: {base.kind} model {result.model.hash:08x}, adapted from {base.hash:08x}")
+    origin = f"{args.model} ({base.hash:08x})"
+    print(f"{args.out}: {base.kind} model {result.model.hash:08x}, adapted from {origin}")
     for title, change in zip(("it was adapted on", "held out"), changes.values(), strict=True):
         if change:
             print(f"\nSe/+P in % on the labelled beats {title}\n{change}")

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from release.format_2 import format_2
 from support.link import (
     MICROPYTHON,
     by_frame,
@@ -25,7 +26,8 @@ from beatwire.export.onnx import integer_graph
 from beatwire.host.firmware.builds import DEVICE_FOLDER, build_c_device
 from beatwire.host.link import Adc, connect
 from beatwire.host.parity import Verdict, first_difference, verify, verify_telemetry
-from beatwire.recordings import Recording, write_recording
+from beatwire.host.parity.compare import count_differences
+from beatwire.recordings import Recording, simulate, write_recording
 
 each_target = pytest.mark.parametrize("target", ["c", "onnx", MICROPYTHON])
 
@@ -122,6 +124,14 @@ def test_onnx_is_not_blamed_for_labels_that_the_rhythm_stage_changed(monkeypatch
     assert verify(ecg(), "onnx").passed
 
 
+@pytest.mark.parametrize("kind", ["mlp", "knn"])
+def test_onnx_is_not_blamed_for_early_beats_in_af_or_for_the_verdict(kind):
+    recording, model = simulate(60, s_share=0.15).recording, format_2(kind, af=True)
+    results = run(recording.samples, recording.fs, model)
+    assert "N" in results.labels[results.beats["scores"].argmax(1) == LABELS.index("S")]
+    assert verify(recording, "onnx", model).passed
+
+
 def test_one_filter_coefficient_fails(tmp_path):
     shutil.copytree(DEVICE_FOLDER / "c", tmp_path / "c")
     tables = tmp_path / "c" / "tables.h"
@@ -202,6 +212,35 @@ def test_every_stage_is_named(part, field, stage):
         assert difference.sample == expected.samples[3]
         assert FEATURE_NAMES[0] in difference.what
     assert first_difference(expected, expected) is None
+
+
+@pytest.mark.parametrize("verdict", ["normal", None])
+def test_the_verdict_is_the_last_stage(verdict):
+    expected = run(ecg().samples, 360, format_2(verdict="af"))
+    actual = replace(expected, verdict=verdict)
+    assert str(first_difference(expected, actual)) == (
+        "first difference, stage verdict: "
+        f"the verdict is af in the reference and {verdict or 'none'} on the target"
+    )
+    assert count_differences(expected, actual) == 1
+    assert first_difference(expected, replace(actual, vitals=actual.vitals[1:])).stage == "vitals"
+
+
+def test_a_devices_verdict_is_compared():
+    with device("c", format_2(verdict="af")) as port:
+        assert only(verify(ecg(), port, format_2(verdict="af"))).passed
+        difference = only(verify(ecg(), port, format_2(verdict="other"))).difference
+    assert (difference.stage, difference.expected, difference.actual) == ("verdict", "other", "af")
+
+
+def test_a_device_with_a_later_pipeline_runs_this_one():
+    def later(frame):
+        body = frame.body[:2] + b"\x09" + frame.body[3:]
+        return frame._replace(body=body) if frame.kind == Kind.GREETING else frame
+
+    with device("c", shipped("mlp-1")) as far, line(far, to_host=by_frame(later)) as port:
+        check = only(verify(ecg(), port, "mlp-1"))
+    assert (check.passed, check.device.pipeline_version) == (True, 9)
 
 
 def test_a_missing_last_beat_is_a_difference():
