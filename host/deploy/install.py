@@ -10,9 +10,10 @@ from pathlib import Path
 
 import serial
 
-from beatwire.device import Model, load_model
-from beatwire.device.reference.constants import FEATURE_COUNT, PIPELINE_VERSION
-from beatwire.device.reference.link.frames import Deframer, Kind
+from beatwire.device import Model
+from beatwire.device.names import ModelSource, NamedModel, named_model
+from beatwire.device.reference.constants import FEATURE_COUNT
+from beatwire.device.reference.link.frames import Deframer, Greeting, Kind
 from beatwire.export.golden import make_golden
 from beatwire.export.micropython.compiling import compile_module, compile_runtime
 from beatwire.host.deploy.mpremote import Firmware, Remote
@@ -21,6 +22,7 @@ from beatwire.host.link.errors import LinkError
 from beatwire.host.link.ports import DEFAULT_BAUD, open_port, read_some, write_all
 from beatwire.host.link.session import DEFAULT_TIMEOUT_S, Session
 from beatwire.host.parity import Verdict, verify_golden
+from beatwire.host.parity.models import can_run
 
 __all__ = ["Deployment", "deploy"]
 
@@ -44,7 +46,7 @@ class Deployment:
 
 def deploy(
     port: str,
-    model: Model | None = None,
+    model: ModelSource | None = None,
     *,
     board: str | os.PathLike[str] | None = None,
     reinstall: bool = False,
@@ -56,14 +58,16 @@ def deploy(
     """Make the device on `port` run `model`, by default the shipped `mlp`, and check its parity.
 
     A device that already runs beatwire gets just the model, unless `board` or `reinstall` is
-    given or its pipeline is of another version. Otherwise it must run MicroPython, and gets the
-    runtime too. `board` is `pico`, `esp32`, `console` or a Python file like theirs; by default it
-    goes by the chip. `link_port` is where the link is, if that file takes it off the console.
+    given or its runtime is too old for the model. Otherwise it must run MicroPython, and gets the
+    runtime too. C firmware that is too old for `mlp` or `knn` gets `mlp-1` or `knn-1`.
+
+    `board` is `pico`, `esp32`, `console` or a Python file like theirs; by default it goes by the
+    chip. `link_port` is where the link is, if that file takes it off the console.
     """
-    model = model or load_model()
+    named = named_model(model)
     board_source = None if board is None else _board_source(board)
     installed = bool(reinstall or board_source or link_port)
-    silence = None
+    silence, outgrown = None, False
     with open_port(port, baud) as line:
         session = None
         if not _shows_prompt(line):
@@ -71,11 +75,19 @@ def deploy(
                 session = Session(line, timeout_s)
             except LinkError as error:
                 silence = error
-        installed |= session is None or not _has_our_pipeline(session)
-        if session and installed:
+        if session is None:
+            installed = True
+        elif installed:
             _leave_link(session)
-        elif session:
-            _send_model(session, model, on_step)
+        else:
+            on_step(f"Found beatwire's {session.greeting.runtime} runtime on {port}")
+            named = _model_for(session, named, on_step)
+            installed = outgrown = not _takes(session.greeting, named.model)
+            if outgrown:
+                on_step(f"The model {named.name} needs this beatwire's runtime")
+                _leave_link(session)
+            else:
+                _send_model(session, named, on_step)
 
     if installed:
         remote = Remote(port, timeout_s)
@@ -84,17 +96,24 @@ def deploy(
         except LinkError as error:
             if silence:
                 raise LinkError(f"{silence}\nNo MicroPython answers there either.") from error
+            if outgrown:
+                raise LinkError(
+                    f"{error}\nThe runtime can be installed only through the board's console. "
+                    "Nothing was changed: reset the board, then deploy to its console with "
+                    "--link-port, or deploy a model of its own pipeline, such as mlp-1"
+                ) from error
             raise
-        at_boot = _install(remote, firmware, model, board_source, on_step)
+        at_boot = _install(remote, firmware, named, board_source, on_step)
         on_step("Starting it")
         _start(port, at_boot and not firmware.is_process, link_port, timeout_s)
     on_step("Checking it on golden vectors")
     verdict = verify_golden(
-        make_golden(model),
+        make_golden(named.model),
         link_port or port,
         baud=baud,
         timeout_s=timeout_s,
         on_check=lambda check: on_step(str(check)),
+        model_name=named.name,
     )
     return Deployment(installed, verdict)
 
@@ -120,14 +139,36 @@ def _shows_prompt(line: serial.Serial) -> bool:
     return _PROMPT in heard
 
 
-def _has_our_pipeline(session: Session) -> bool:
+def _takes(device: Greeting, model: Model) -> bool:
+    return device.feature_count == FEATURE_COUNT and can_run(device, model)
+
+
+def _model_for(session: Session, named: NamedModel, on_step: Callable[[str], object]) -> NamedModel:
+    """C firmware cannot be replaced over the link, so the model has to suit it."""
     device = session.greeting
-    return (device.pipeline_version, device.feature_count) == (PIPELINE_VERSION, FEATURE_COUNT)
+    if device.runtime == "MicroPython" or can_run(device, named.model):
+        return named
+    shortfall = (
+        f"runs up to pipeline {device.pipeline_version}, "
+        f"and the model {named.name} needs pipeline {named.model.pipeline}"
+    )
+    released = named.as_released()
+    if released is None:
+        raise ValueError(
+            f"the firmware on {session.port.name} {shortfall}: flash new firmware from "
+            "`beatwire export`, or deploy mlp-1, knn-1 or a model personalised from them"
+        )
+    on_step(
+        f"Its firmware {shortfall}, so it gets the released model {released.name}. "
+        f"For {named.name}, flash new firmware from `beatwire export`"
+    )
+    return released
 
 
 def _leave_link(session: Session) -> None:
-    if session.greeting.runtime != "MicroPython":
-        reason = "" if _has_our_pipeline(session) else ", with another version of the pipeline"
+    device = session.greeting
+    if device.runtime != "MicroPython":
+        reason = "" if device.feature_count == FEATURE_COUNT else ", with other features"
         raise ValueError(
             f"the device on {session.port.name} runs the C runtime{reason}. Only a model can be "
             "sent to that: rebuild its firmware from `beatwire export`"
@@ -135,11 +176,11 @@ def _leave_link(session: Session) -> None:
     session.exit_to_repl()
 
 
-def _send_model(session: Session, model: Model, on_step: Callable[[str], object]) -> None:
-    device, size = session.greeting, len(model.to_bytes(card=False))
-    on_step(f"Found beatwire's {device.runtime} runtime on {session.port.name}")
+def _send_model(session: Session, named: NamedModel, on_step: Callable[[str], object]) -> None:
+    device, model = session.greeting, named.model
+    size = len(model.to_bytes(card=False))
     if size <= device.model_capacity:
-        on_step(f"Sending the {model.kind} model {model.hash:08x}: {size:,} bytes")
+        on_step(f"Sending the model {named.name} ({model.hash:08x}): {size:,} bytes")
         session.upload_model(model)
     elif device.model_hash == model.hash:
         on_step("It has this model already")
@@ -153,7 +194,7 @@ def _send_model(session: Session, model: Model, on_step: Callable[[str], object]
 def _install(
     remote: Remote,
     firmware: Firmware,
-    model: Model,
+    named: NamedModel,
     board_source: str | None,
     on_step: Callable[[str], object],
 ) -> bool:
@@ -174,13 +215,13 @@ def _install(
             on_step(f"Using the board set-up {_usual_board(firmware)}")
         source = board_source or _board_source(_usual_board(firmware))
         package["board.mpy"] = compile_module(source, "board", *target)
-    package["model.bwm"] = model.to_bytes(card=False)
+    package["model.bwm"] = named.model.to_bytes(card=False)
     files = {f"beatwire/{name}": data for name, data in package.items()}
     main_files = _main_files(remote, on_step)
     files |= main_files or {}
 
     size = sum(map(len, files.values()))
-    on_step(f"Installing the runtime for {target[0]} and the {model.kind} model: {size:,} bytes")
+    on_step(f"Installing the runtime for {target[0]} and the model {named.name}: {size:,} bytes")
     if not present:
         remote.call("import os\nif 'beatwire' not in os.listdir():\n os.mkdir('beatwire')")
     remote.write(files)

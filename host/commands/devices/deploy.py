@@ -34,13 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from beatwire.device import load_model
     from beatwire.host.deploy.install import deploy
 
     steps: list[str] = []
     done = deploy(
         args.port,
-        load_model(args.model),
+        args.model,
         board=args.board,
         reinstall=args.reinstall,
         link_port=args.link_port,

@@ -8,6 +8,7 @@ import pytest
 from support.boards import blank_board
 from support.link import NEEDS_MICROPYTHON, PATIENCE_S, device, each_runtime, line, shipped
 
+from beatwire.device.names import named_model
 from beatwire.device.reference.link.frames import Frame, Kind
 from beatwire.host.deploy import install as deploying
 from beatwire.host.deploy import mpremote
@@ -165,7 +166,7 @@ def test_the_build_suits_the_board(platform, machine, mpy, board, header):
             written.update(files)
 
     remote = Described("port", 1)
-    deploying._install(remote, remote.describe(), shipped(), None, steps.append)
+    deploying._install(remote, remote.describe(), named_model(), None, steps.append)
     assert written["beatwire/pipeline.mpy"][:3] == written["beatwire/serve.mpy"][:3] == header
     assert f"Using the board set-up {board}" in steps
     assert "beatwire/board.mpy" in written
