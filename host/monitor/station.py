@@ -8,12 +8,11 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from beatwire.device import Limits, Model, ModelError, load_model
-from beatwire.device.store import SHIPPED
+from beatwire.device import Limits
+from beatwire.device.names import ModelSource, named_model
 from beatwire.host.monitor.sources.source import Source, Watch
 from beatwire.host.monitor.state.channel import Channel
 from beatwire.host.monitor.state.events import Message
@@ -55,13 +54,14 @@ class Monitor:
 
     Each listener gets every message, in the thread of its device, and must not wait. `record` is
     a folder for WFDB files. `limits` replace the devices' own. A source ends after `seconds` of
-    ECG. `model` is run for boards that print and for replays, and known to shadow parity.
+    ECG. `model` is run for boards that print and for replays. Shadow parity knows it, and the
+    shipped models, by the hash that a device greets with.
     """
 
     def __init__(
         self,
         sources: Sequence[Source],
-        model: Model | None = None,
+        model: ModelSource | None = None,
         *,
         limits: Limits | None = None,
         record: str | os.PathLike[str] | None = None,
@@ -70,12 +70,9 @@ class Monitor:
     ) -> None:
         if not sources:
             raise ValueError("there is nothing to watch: give a port or a recording")
+        named = named_model(model)
         if record is not None:
             _check_folder(Path(record))
-        models = [model or load_model()]
-        for name in SHIPPED:
-            with suppress(ModelError):
-                models.append(load_model(name))
         self.channels: dict[str, Channel] = {}
         self._listeners = list(listeners)
         self._stopping = threading.Event()
@@ -83,7 +80,7 @@ class Monitor:
         self._watchdog = threading.Thread(target=self._look_for_silence, daemon=True)
         for source in sources:
             channel = self._add_channel(printable(source.name), record)
-            watch = Watch(channel, models, limits, self._stopping, seconds)
+            watch = Watch(channel, named, limits, self._stopping, seconds)
             thread = threading.Thread(target=self._run, args=(source, watch), daemon=True)
             self._threads.append(thread)
 

@@ -8,13 +8,24 @@ from contextlib import contextmanager
 
 import pytest
 from conftest import skip_outside_ci
+from release.format_2 import format_2, saved
 from release.pins import MODELS, RHYTHMS, STORED
+from support.boards import blank_board
+from support.link import PATIENCE_S, ecg
+from support.monitor import play
 
 from beatwire.device import load_model
+from beatwire.export.golden import write_golden
+from beatwire.host.deploy import deploy, mpremote
+from beatwire.host.link import connect
+from beatwire.host.monitor import Port
+from beatwire.host.parity import verify, verify_telemetry
+
+pytestmark = pytest.mark.usefixtures("later_models")
 
 RELEASE = "ed375eb421bf144672590551d94d24ea03874168"
 MLP, KNN = (("--model", MODELS[kind]) for kind in ("mlp", "knn"))
-# Runs on the released tree alone, which builds and starts its own firmware with its own `mlp`.
+# Runs on the released tree alone, which builds and starts its own firmware with its own model.
 DEVICE = """
 import sys
 from beatwire.device import load_model
@@ -24,10 +35,12 @@ from beatwire.recordings import read_recording
 assert sys.modules[launch.__module__].__file__.startswith(sys.argv[3])
 ecg = read_recording(sys.argv[2])
 adc = Adc(ecg.samples[: 50 * 125], ecg.fs, speed=15)  # beats wherever a test joins the loop
-with launch(sys.argv[1], load_model("mlp"), adc) as port:
+with launch(sys.argv[1], load_model(sys.argv[4]), adc) as port:
     print(port, flush=True)
     sys.stdin.read()
 """
+COMMAND = "import sys; from beatwire.host.cli import main; sys.exit(main())"
+HASHES = {kind: f"{load_model(path).hash:08x}" for kind, path in MODELS.items()}
 
 
 @pytest.fixture(scope="session")
@@ -42,14 +55,18 @@ def released(need_tool, tmp_path_factory):
     return folder
 
 
-@contextmanager
-def running(target, released):
+def released_python(released, program, *words, **options):
     # With -S the libraries are found by path, and an editable install of today's code is not.
     path = os.pathsep.join([str(released), *sys.path])
     settings = os.environ | {"PYTHONPATH": path, "XDG_CACHE_HOME": str(released / "cache")}
-    command = [sys.executable, "-SP", "-c", DEVICE, target, RHYTHMS, released]
+    command = [sys.executable, "-SP", "-c", program, *words]
+    return subprocess.Popen(command, env=settings, **options)
+
+
+@contextmanager
+def running(target, released, kind="mlp"):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, env=settings, **pipes) as process:
+    with released_python(released, DEVICE, target, RHYTHMS, released, kind, **pipes) as process:
         port = process.stdout.readline().strip()
         assert port, f"the released {target} did not start"
         yield port
@@ -65,6 +82,42 @@ def target(request, need_target):
 def port(target, released):
     with running(target, released) as port:
         yield port
+
+
+@pytest.fixture(scope="module")
+def knn_port(released):
+    with running("c", released, "knn") as port:
+        yield port
+
+
+@pytest.fixture
+def released_board(released, need_target, tmp_path, monkeypatch):
+    """A MicroPython board that the released `deploy` set up."""
+    need_target("micropython")
+    monkeypatch.setattr(mpremote, "_START_UP_S", PATIENCE_S)
+    with blank_board(tmp_path / "flash") as board:
+        assert released_python(released, COMMAND, "deploy", "--port", board.port).wait() == 0
+        yield board
+
+
+def greeting(port):
+    with connect(port) as session:
+        return session.greeting
+
+
+def models_of(report):
+    return {(check["model"], check["model_hash"]) for check in report["checks"]}
+
+
+def monitored(cli, *words):
+    """The models that the monitor named, and the states of its shadow parity."""
+    status, printed, errors = cli("monitor", *words, "--seconds", 8, "--no-page", "--json")
+    assert status == 0, errors
+    messages = [json.loads(line) for line in printed.splitlines()]
+    return [
+        {message[key] for message in messages if message["type"] == kind}
+        for kind, key in (("stream", "model"), ("parity", "state"))
+    ]
 
 
 def passed(cli, *words):
@@ -104,3 +157,119 @@ def test_deploy_sends_just_the_model(cli, target, released):
         report = passed(cli, "deploy", "--port", port, *KNN)
     assert not report["installed"]
     assert {check["device"]["model_hash"] for check in report["checks"]} == {"e30f8fec"}
+
+
+@pytest.mark.parametrize("named", [(), ("--model", "mlp")])
+@pytest.mark.parametrize("mode", [(RHYTHMS,), ("--telemetry",)])
+def test_verify_finds_the_released_model(cli, port, named, mode):
+    report = passed(cli, "verify", *mode, "--target", port, *named, "--seconds", 10)
+    assert models_of(report) == {("mlp-1", HASHES["mlp"])}
+    assert "mlp-1, so that was checked" in report["checks"][0]["note"]
+
+
+def test_each_target_is_checked_with_its_own_model(cli, knn_port):
+    targets = ["--target", "onnx", "--target", knn_port]
+    status, printed, _ = cli("verify", RHYTHMS, *targets, "--seconds", 10)
+    assert status == 0
+    assert "on onnx, model mlp:" in printed
+    assert f"on {knn_port}, model knn-1:" in printed
+    assert "the device holds the shipped model knn-1, so that was checked" in printed
+
+
+def test_released_calls_of_verify_pass(knn_port):
+    for models in (None, "knn", load_model("knn"), {"knn": load_model("knn")}):
+        (check,) = verify(ecg(10), knn_port, models).checks
+        assert (check.passed, check.model) == (True, "knn-1")
+    assert "released model knn-1, so that was checked in place of knn" in str(check)
+    (check,) = verify_telemetry([], knn_port, load_model("knn"), seconds=8).checks
+    assert (check.passed, check.model) == (True, "knn-1")
+
+
+def test_any_other_model_fails_and_the_devices_is_named(cli, knn_port, tmp_path):
+    write_golden(load_model("knn"), tmp_path / "knn.bwg")
+    copy = saved(load_model("knn"), tmp_path / "knn.bwm")
+    for words, is_too_new in (
+        (["--model", "mlp"], True),
+        (["--model", "mlp-1"], False),
+        (["--model", copy], True),
+        (["--golden", tmp_path / "knn.bwg"], True),
+    ):
+        status, printed, _ = cli("verify", "--target", knn_port, *words)
+        assert status == 1
+        assert f"wrong model: the device has knn-1 ({HASHES['knn']})" in printed
+        assert ("newer firmware" in printed) == is_too_new
+
+
+def test_released_golden_vectors_pass_under_the_name_that_their_model_had(cli, port):
+    golden = ["--golden", STORED / "vectors-1.bwg", "--target", port]
+    assert models_of(passed(cli, "verify", *golden, "--model", "mlp")) == {("mlp-1", HASHES["mlp"])}
+
+
+def test_the_release_reads_todays_golden_vectors_of_a_released_model(released, knn_port, tmp_path):
+    write_golden(load_model("knn-1"), tmp_path / "knn.bwg")
+    words = ["verify", "--golden", tmp_path / "knn.bwg", "--target", knn_port]
+    assert released_python(released, COMMAND, *words).wait() == 0
+
+
+def test_monitor_finds_the_released_model(cli, port):
+    assert monitored(cli, port) == [{"mlp-1"}, {"equal"}]
+
+
+def test_monitor_finds_it_in_a_replay_and_from_python(cli, knn_port):
+    replay = ["--replay", RHYTHMS, "--speed", "max", "--target", knn_port]
+    monitor, _ = play(Port(knn_port, "bed"), model=load_model("knn"), seconds=3)
+    summary = monitor.summaries()["bed"]
+    assert (summary["model"], summary["parity"]["state"]) == ("knn-1", "equal")
+    assert monitored(cli, *replay) == [{"knn-1"}, {"equal"}]
+    assert ": model knn-1" in cli("monitor", *replay, "--seconds", 3, "--no-page")[1]
+
+
+@pytest.mark.parametrize("firmware", ["c", "qemu-m0"])
+def test_deploy_gives_c_firmware_the_released_model_of_a_kind(cli, firmware, released, need_target):
+    need_target(firmware)
+    with running(firmware, released) as port:
+        for kind, words in (("knn", ["--model", "knn"]), ("mlp", [])):
+            report = passed(cli, "deploy", "--port", port, *words)
+            assert models_of(report) == {(f"{kind}-1", HASHES[kind])}
+            assert f"so it gets the released model {kind}-1" in " ".join(report["steps"])
+
+
+def test_a_released_call_of_deploy_works(released):
+    with running("c", released) as port:
+        assert deploy(port, load_model("knn")).verdict.passed
+        assert greeting(port).model_hash == load_model("knn-1").hash
+
+
+def test_deploy_refuses_c_firmware_a_file_of_format_2(cli, knn_port, tmp_path):
+    for model in (format_2(seed=1), load_model("mlp")):
+        path = saved(model, tmp_path / "new.bwm")
+        status, _, errors = cli("deploy", "--port", knn_port, "--model", path)
+        assert status == 2
+        assert "needs pipeline 2: flash new firmware" in errors
+        assert greeting(knn_port).model_hash == load_model("knn-1").hash
+
+
+def test_a_micropython_board_is_reinstalled_only_for_a_model_that_needs_it(cli, released_board):
+    port = released_board.port
+    assert not passed(cli, "deploy", "--port", port, "--model", "knn-1")["installed"]
+
+    status, printed, errors = cli("deploy", "--port", port)
+    assert status == 0, printed + errors
+    assert "The model mlp needs this beatwire's runtime" in printed
+    assert "Keeping its board set-up" in printed
+    released_board.power_cycle()
+    assert greeting(port).model_hash == load_model().hash
+
+    done = deploy(port, "mlp-1")
+    assert (done.installed, done.verdict.passed) == (False, True)
+
+
+def test_a_micropython_board_whose_console_is_elsewhere_is_explained(
+    cli, released, need_target, monkeypatch
+):
+    need_target("micropython")
+    monkeypatch.setattr(mpremote, "_START_UP_S", 1)
+    with running("micropython", released) as port:
+        status, _, errors = cli("deploy", "--port", port, "--timeout", 3)
+    assert status == 2
+    assert "only through the board's console" in errors

@@ -159,7 +159,6 @@ def run(args: argparse.Namespace) -> int:
     if not args.ports and not args.replay:
         return _list_ports(args.json)
 
-    from beatwire.device import load_model
     from beatwire.host.monitor import Monitor, serve_page
     from beatwire.host.monitor.cores import on_one_core
     from beatwire.host.monitor.outputs.console import Console
@@ -167,7 +166,7 @@ def run(args: argparse.Namespace) -> int:
     console, publisher = Console(args.json), _publisher(args)
     monitor = Monitor(
         _sources(args),
-        load_model(args.model),
+        args.model,
         limits=_limits(args),
         record=args.record,
         seconds=args.seconds or math.inf,

@@ -12,7 +12,7 @@ from beatwire.host.monitor.state.events import PRIORITIES, Message
 from beatwire.host.monitor.station import printable
 
 MOST_WAITING = 100_000
-LOGGED = ("alarm", "event", "link", "record", "parity")
+LOGGED = ("alarm", "event", "link", "record", "parity", "stream")
 _NAME_COLUMNS = 16  # so that a row fits in 80
 _MARKS = dict(zip(PRIORITIES, ("!!!", "!!", "!"), strict=True))
 _HOME, _CLEAR_LINE, _CLEAR_REST = "\x1b[H", "\x1b[K", "\x1b[J"
@@ -72,6 +72,8 @@ def _describe(message: Message) -> str | None:
             return f"{message['title']} is over"
         case {"type": "link" | "parity"}:
             return f"{message['type']} {message['state']}{detail}"
+        case {"type": "stream"}:
+            return f"model {message['model']}"
         case {"type": "record", "path": str(path)}:
             return f"recording to {path}"
     return None
@@ -89,11 +91,12 @@ def table(summaries: Mapping[str, Message]) -> list[str]:
     width = min(longest, _NAME_COLUMNS)
 
     def row(name: str, *cells: object) -> str:
-        return "{:<{}}  {:<10} {:>3} {:>7} {:>7} {:>5} {:>5} {:>9}  {}".format(
+        return "{:<{}}  {:<10} {:>3} {:>7} {:>7} {:>5} {:>5} {:>9}  {:<7} {}".format(
             name if len(name) <= width else f"...{name[3 - width :]}", width, *cells
         )
 
-    lines = [row("device", "link", "bpm", "quality", "beats", "S", "V", "missing", "parity")]
+    headings = "link", "bpm", "quality", "beats", "S", "V", "missing", "parity", "model"
+    lines = [row("device", *headings)]
     for summary in summaries.values():
         beats = summary["beats"]
         vitals = (
@@ -101,10 +104,8 @@ def table(summaries: Mapping[str, Message]) -> list[str]:
         )
         counts = sum(beats.values()), beats.get("S", 0), beats.get("V", 0)
         missing = f"{summary['health']['missing_s']:.1f} s"
-        link, parity = summary["link"], summary["parity"]
-        lines.append(
-            row(summary["name"], link["state"], *vitals, *counts, missing, parity["state"])
-        )
+        link, parity, model = summary["link"], summary["parity"]["state"], summary["model"] or "-"
+        lines.append(row(summary["name"], link["state"], *vitals, *counts, missing, parity, model))
         notes = [", ".join(map(_alarm_text, summary["alarms"])), link["detail"]]
         notes += [alarm["detail"] for alarm in summary["alarms"] if alarm["active"]]
         lines += [f"  {note}" for note in dict.fromkeys(notes) if note]

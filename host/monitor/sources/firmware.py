@@ -68,10 +68,12 @@ class Follower:
     def _begin(self, started: Started) -> None:
         greeting, self._fs, self.ended = started.greeting, started.fs, False
         runtime = f"{greeting.runtime} on {greeting.name}" if greeting.name else greeting.runtime
-        self._channel.begin(self._describe(started), runtime, greeting.samples)
+        known = self._watch.model_with(greeting.model_hash)
+        name = known.name if known else f"{greeting.model_hash or 0:08x}"
+        self._channel.begin(self._describe(started), runtime, greeting.samples, name)
         self.broken_at = None if started.from_start else time.monotonic()
         try:
-            self._shadow = Shadow(started, self._watch.models)
+            self._shadow = Shadow(started, known.model if known else None)
             self._channel.set_parity("equal")
         except CannotCompare as reason:
             self._shadow = None
@@ -107,7 +109,7 @@ def _join(fs: float, pieces: list[Results]) -> Results:
     for name in ("beats", "events", "vitals"):
         if filled := [records for piece in pieces if len(records := getattr(piece, name))]:
             parts[name] = np.frombuffer(b"".join(r.tobytes() for r in filled), filled[0].dtype)
-    return Results(fs, **parts)
+    return Results(fs, verdict=None, **parts)
 
 
 def follow_telemetry(session: Session, watch: Watch, signal: bool | None) -> None:

@@ -127,11 +127,11 @@ class PrintingBoard:
             self._channel.set_fault("lead_off", None)
         if self._watch.over:
             return
-        scale = Scale.fit(values)
+        scale, name = Scale.fit(values), self._watch.chosen.name
         self._channel.set_parity("off", "the host itself runs the pipeline")
         while not self._watch.over:
             gain = self._gain and self._gain * scale.factor
-            self._channel.begin(Stream(fs, gain), "host, from printed numbers")
+            self._channel.begin(Stream(fs, gain), "host, from printed numbers", model=name)
             fs = self._stream(values, fs, scale)
             values = np.empty(0)
             while not len(values) and not self._watch.over:
@@ -190,7 +190,7 @@ class PrintingBoard:
 
     def _stream(self, values: NDArray[np.float64], fs: float, scale: Scale) -> float:
         """Run the pipeline until a break or a change of rate; gives the rate to go on with."""
-        pipeline = Pipeline(fs, self._watch.models[0], self._watch.limits)
+        pipeline = Pipeline(fs, self._watch.chosen.model, self._watch.limits)
         meter, count = RateMeter(), 0
         while self._silent_s < _BREAK_S:
             if len(values):

@@ -55,7 +55,7 @@ class Replay:
     def run(self, watch: Watch) -> None:
         target = self.target or ("c" if extension() else "micropython")
         with (
-            launch(target, watch.models[0]) as port,
+            launch(target, watch.chosen.model) as port,
             connect(port, self.baud, _PATIENCE_S) as session,
         ):
             self._play(session, watch)

@@ -1,7 +1,6 @@
 """Shadow parity: the host runs the pipeline on the samples that a device sends, and compares."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.typing import NDArray
 
 from beatwire.device import Model, Pipeline, Results
 from beatwire.device.native import extension
-from beatwire.device.reference.constants import PIPELINE_VERSION
 from beatwire.host.link import Send, Started
 from beatwire.host.parity.compare import Difference, first_difference
 
@@ -21,15 +19,12 @@ class CannotCompare(Exception):
 
 
 class Shadow:
-    """Checks one unbroken stream, with whichever of `models` the device runs."""
+    """Checks one unbroken stream, with the device's `model`, which is None if it is unknown."""
 
-    def __init__(self, started: Started, models: Sequence[Model]) -> None:
+    def __init__(self, started: Started, model: Model | None) -> None:
         greeting = started.greeting
-        model = next((m for m in models if m.hash == greeting.model_hash), None)
         if not greeting.send & Send.SIGNAL:
             raise CannotCompare("the device sends no samples")
-        if greeting.pipeline_version != PIPELINE_VERSION:
-            raise CannotCompare("the device runs another version of the pipeline")
         if model is None:
             raise CannotCompare("the device runs another model: give its file with --model")
         if extension() is None:
@@ -55,10 +50,13 @@ class Shadow:
             lengths = len(ours), len(theirs)
             count = max(lengths) if ended else max(due, min(lengths))
             if ours[:count].tobytes() != theirs[:count].tobytes():
-                sides = (Results(self._fs, **{part: side[:count]}) for side in (ours, theirs))
+                sides = (self._only(part, side[:count]) for side in (ours, theirs))
                 return _without_indices(first_difference(*sides))
             self._ours[part], self._theirs[part] = ours[count:], theirs[count:]
         return None
+
+    def _only(self, part: str, records: NDArray[np.void]) -> Results:
+        return Results(self._fs, verdict=None, **{part: records})
 
     def _as_sent(self, part: str, results: Results) -> NDArray[np.void]:
         records: NDArray[np.void] = getattr(results, part)

@@ -3,20 +3,20 @@
 import math
 import threading
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from beatwire.device import Limits, Model
+from beatwire.device import Limits
+from beatwire.device.names import NamedModel, recognise
 from beatwire.host.monitor.state.channel import Channel
 
 
 @dataclass(frozen=True)
 class Watch:
-    """One source's job. `models` are those a device may run; the host itself runs the first."""
+    """One source's job. `chosen` is the model that the host runs itself, or gives an emulator."""
 
     channel: Channel
-    models: Sequence[Model]
+    chosen: NamedModel
     limits: Limits | None
     stopping: threading.Event
     seconds: float = math.inf
@@ -33,6 +33,10 @@ class Watch:
         if self.channel.state == "lost" and self.overdue:
             return True
         return self.stopping.is_set() or self.channel.seconds >= self.seconds
+
+    def model_with(self, model_hash: int | None) -> NamedModel | None:
+        """The chosen or shipped model that a device greets with."""
+        return self.chosen if self.chosen.model.hash == model_hash else recognise(model_hash)
 
     def pause(self, seconds: float) -> None:
         self.stopping.wait(seconds)

@@ -65,7 +65,7 @@ class Channel:
         self.id, self.name = id, name
         self.state: LinkState = "connecting"
         self.detail = ""
-        self.runtime = ""
+        self.runtime = self.model = ""
         self.seconds = 0.0  # of ECG received
         self.has_disagreed = False
         self.health = Health()
@@ -95,11 +95,11 @@ class Channel:
     def in_episode(self) -> bool:
         return any(kind in EVENT_KINDS for kind in self._log.open)
 
-    def begin(self, stream: Stream, runtime: str, first: int = 0) -> None:
+    def begin(self, stream: Stream, runtime: str, first: int = 0, model: str = "") -> None:
         """A stream starts, or is joined at its sample `first`. Time since the last is a gap."""
         self.end_episodes()
         with self._changing():
-            self.runtime = runtime
+            self.runtime, self.model = runtime, model
             missing_s = time.monotonic() - self._heard_at
             if self._track:
                 self.health.restarts += 1
@@ -190,6 +190,7 @@ class Channel:
             return {
                 "name": self.name,
                 "runtime": self.runtime,
+                "model": self.model,
                 "link": {"state": self.state, "detail": self.detail},
                 "silent_s": round(time.monotonic() - self._heard_at, 1),
                 **(self._vitals if self.state == "live" else dict.fromkeys(self._vitals)),
@@ -251,7 +252,8 @@ class Channel:
 
     def _new_track(self, stream: Stream, first: int) -> None:
         self._track, self._offset, self._last_gap = Track(stream), -first, None
-        self._news.append(("stream", {**asdict(stream), "runtime": self.runtime}))
+        origin = {"runtime": self.runtime, "model": self.model}
+        self._news.append(("stream", asdict(stream) | origin))
 
     def _extend(
         self, first: int | None, samples: NDArray[np.int16], results: Results | None

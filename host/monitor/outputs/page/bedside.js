@@ -67,6 +67,7 @@ export class Bedside {
     fillPairs($("facts"), [
       ["State", online ? summary.link.state : "unknown"],
       ["Rate", stream ? `${+stream.fs.toFixed(1)} Hz` : UNKNOWN],
+      ["Model", summary.model || UNKNOWN],
       ["Shadow parity", PARITY[parity.state] + why],
       ["Signal missing", words.duration(health.missing_s)],
       ["Frames lost", health.lost_frames],
