@@ -32,17 +32,23 @@ RHYTHM_NOTES = {
     "bradycardia": "(SBR",
 }
 NO_EPISODE_NOTE = "(N"
+# One answer suits a strip. In a longer recording the episodes say what happened when.
+LONGEST_FOR_VERDICT_S = 120
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """Each beat's R peak and AAMI class, and the episodes, in `length` samples at `fs`."""
+    """Each beat's R peak and AAMI class, and the episodes, in `length` samples at `fs`.
+
+    `verdict` is None for a recording of over two minutes, and with a model of pipeline 1.
+    """
 
     fs: float
     length: int
     samples: NDArray[np.int64]
     labels: NDArray[np.str_]
     episodes: list[Episode]
+    verdict: str | None = None
 
     @property
     def beat_counts(self) -> dict[str, int]:
@@ -87,6 +93,11 @@ class Analysis:
             last = note
 
 
+def verdict_if_short(verdict: str | None, length: int, fs: float) -> str | None:
+    """The device's verdict on `length` samples, if they are few enough for it to be shown."""
+    return verdict if length <= round(LONGEST_FOR_VERDICT_S * fs) else None
+
+
 def _stream(
     pieces: Iterable[NDArray[np.int16]], fs: float, model: Model, limits: Limits | None
 ) -> Iterator[Results]:
@@ -119,12 +130,13 @@ def analyze_recording(
             progress(len(piece) / length)
 
     # Features and scores are let go piece by piece: ten days of them would fill the memory.
-    parts = [
-        (r.samples, r.labels, r.events) for r in _stream(pieces(), recording.fs, model, limits)
-    ]
+    parts = []
+    for results in _stream(pieces(), recording.fs, model, limits):
+        parts.append((results.samples, results.labels, results.events))
     samples, labels, events = map(np.concatenate, zip(*parts, strict=True))
     episodes = Results(recording.fs, events=events).episodes
-    return Analysis(recording.fs, length, samples, labels, episodes)
+    verdict = verdict_if_short(results.verdict, length, recording.fs)
+    return Analysis(recording.fs, length, samples, labels, episodes, verdict)
 
 
 def write_analysis(analysis: Analysis, folder: str | Path, stem: str) -> list[Path]:

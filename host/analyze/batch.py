@@ -35,6 +35,7 @@ class Outcome:
     events: dict[str, int] = field(default_factory=dict)
     files: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    verdict: str | None = None
 
 
 def _folded(name: str) -> str:
@@ -146,6 +147,7 @@ def _analyze_file(
         events=dict(Counter(episode.kind for episode in analysis.episodes)),
         files=[str(file) for file in files],
         warnings=warnings,
+        verdict=analysis.verdict,
     )
 
 

@@ -26,6 +26,12 @@ KIND_NAMES = {
     "unreadable": "Unreadable",
     "lead_off": "Lead off",
 }
+VERDICT_NAMES = {
+    "normal": "Normal rhythm",
+    "af": "Atrial fibrillation",
+    "other": "Another rhythm: neither normal nor atrial fibrillation",
+    "unreadable": "Unreadable: too noisy, or too few beats",
+}
 STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 
 

@@ -1,4 +1,4 @@
-"""Self-contained HTML pages. May import: display, measurements, parity."""
+"""Self-contained HTML pages. May import: analyze, display, measurements, parity."""
 
 from beatwire.host.report.evaluation_page import write_evaluation_page
 from beatwire.host.report.holter.page import write_report

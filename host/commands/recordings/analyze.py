@@ -44,9 +44,11 @@ def _summary(outcome: "Outcome") -> str:
     classes = ", ".join(f"{count} {label}" for label, count in outcome.beats.items() if count)
     events = ", ".join(f"{count} {kind}" for kind, count in outcome.events.items())
     beats = f"{sum(outcome.beats.values())} beats ({classes})" if classes else "no beats"
+    verdict = f"\n  verdict: {outcome.verdict}" if outcome.verdict else ""
     return (
         f"{outcome.recording}: {outcome.understood}\n"
         f"  {beats}; {f'events: {events}' if events else 'no events'} -> {outcome.files[0]}"
+        f"{verdict}"
     )
 
 

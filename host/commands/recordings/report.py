@@ -44,10 +44,11 @@ def run(args: argparse.Namespace) -> int:
         check_destination(args.out)
     elif args.opinion:
         raise ValueError("second opinions appear on the page; give --out FILE too")
-    model, limits = load_model(args.model), limits_from(args)
+    load_model(args.model)  # a bad one is refused before a long recording is read
+    limits = limits_from(args)
     methods = [load_method(path) for path in args.opinion]
     reader = open_recording(args.recording, args.lead, args.fs)
-    summary = summarize(reader.read(), model, limits)
+    summary = summarize(reader.read(), args.model, limits)
     if args.out:
         try:
             leads = open_other_leads(reader, args.fs)

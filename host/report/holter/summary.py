@@ -2,12 +2,15 @@
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device import LABELS, Limits, Model, Results, load_model, run
+from beatwire.device import LABELS, Limits, Model, Results, run
+from beatwire.device.names import ModelSource, named_model
+from beatwire.host.analyze.analysis import verdict_if_short
 from beatwire.host.display.words import KIND_NAMES
 from beatwire.host.measurements.hrv import Floats, Hrv, Tachogram, heart_rate_variability, tachogram
 from beatwire.host.measurements.intervals import (
@@ -54,6 +57,13 @@ class Summary:
     results: Results
     model: Model
     limits: Limits
+    model_name: str | None = None
+
+    @property
+    def verdict(self) -> str | None:
+        """As in `analyze`: None beyond two minutes, and with a model of pipeline 1."""
+        recording = self.recording
+        return verdict_if_short(self.results.verdict, len(recording.samples), recording.fs)
 
     @cached_property
     def times_s(self) -> Floats:
@@ -176,6 +186,7 @@ class Summary:
             "fs": recording.fs,
             "seconds": recording.seconds,
             "model_hash": f"{self.model.hash:08x}",
+            "verdict": self.verdict,
             "unreadable_s": self.unreadable_s,
             "beats": self.beat_counts,
             "ectopy": {
@@ -211,8 +222,10 @@ def _rounded(value: Any) -> Any:
 
 
 def summarize(
-    recording: Recording, model: Model | None = None, limits: Limits | None = None
+    recording: Recording, model: ModelSource | None = None, limits: Limits | None = None
 ) -> Summary:
     """Run the device pipeline over a recording, by default with the shipped `mlp`."""
-    model, limits = model or load_model(), limits or Limits()
-    return Summary(recording, run(recording.samples, recording.fs, model, limits), model, limits)
+    named, limits = named_model(model), limits or Limits()
+    results = run(recording.samples, recording.fs, named.model, limits)
+    # The page is passed on, so it holds no folder's name.
+    return Summary(recording, results, named.model, limits, Path(named.name).name)

@@ -23,7 +23,8 @@ def format_summary(summary: Summary) -> str:
         f"{len(rows)} {kind} ({duration(np.diff(rows).sum())})"
         for kind, rows in summary.spans.items()
     ]
-    topics = {
+    topics = {"verdict": [summary.verdict]} if summary.verdict else {}
+    topics |= {
         "beats": classes or ["none"],
         "unreadable": [
             f"{duration(summary.unreadable_s)} ({share(summary.unreadable_s, seconds)})"

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import wfdb
+from release.format_2 import format_2, saved
 
 from beatwire.device import EVENT_KINDS, Episode, Limits, load_model, run
 from beatwire.host.analyze import analysis as analyze
@@ -51,6 +52,20 @@ def test_pieces_give_the_same_as_the_whole_with_or_without_the_compiled_stream(
     for analysis in (streamed, analyze_recording(reader, load_model())):
         assert analysis.samples.tolist() == whole.samples.tolist()
         assert analysis.episodes == whole.episodes
+
+
+@pytest.mark.parametrize(
+    ("seconds", "is_released", "verdict"),
+    [(120, False, "af"), (121, False, None), (30, True, None)],
+)
+def test_a_short_recording_gets_the_verdict(cli, tmp_path, seconds, is_released, verdict):
+    model = "mlp-1" if is_released else saved(format_2(verdict="af"), tmp_path / "own.bwm")
+    recording = simulate(seconds, 250).recording
+    words = ["analyze", write_recording(recording, tmp_path / "a"), "--model", model]
+    words += ["--out", tmp_path / "out"]
+    assert cli(*words)[1].splitlines()[2:] == ([f"  verdict: {verdict}"] if verdict else [])
+    assert json.loads(cli(*words, "--json")[1])["recordings"][0]["verdict"] == verdict
+    assert analyze_recording(recording, load_model(model)).verdict == verdict
 
 
 def test_overlapping_episodes_become_one_rhythm_at_a_time(tmp_path):

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import support.browser
+from release.format_2 import format_2, saved
 
 from beatwire.device import EVENT_KINDS, load_model, run
-from beatwire.host.display.words import KIND_NAMES, STANDARD_LEADS, duration, share
+from beatwire.device.reference.constants import VERDICTS
+from beatwire.host.display.words import KIND_NAMES, STANDARD_LEADS, VERDICT_NAMES, duration, share
 from beatwire.host.parity import Check, Verdict, first_difference
 from beatwire.host.report import summarize, write_parity_page, write_report
 from beatwire.host.report.drawing.charts import polyline
@@ -78,6 +80,22 @@ def test_figures_match_the_simulation(cli, record, wearer):
     assert 120 < figures["intervals"]["pr_ms"] < 210
     assert figures["hrv"]["rmssd_ms"] < 60
     assert len(figures["stretches"]) >= 19
+
+
+@pytest.mark.parametrize(("seconds", "verdict"), [(30, "af"), (130, None)])
+def test_a_short_recording_shows_the_verdict(cli, tmp_path, seconds, verdict):
+    model = saved(format_2(verdict="af", af=True), tmp_path / "own.bwm")
+    words = ["report", write_recording(simulate(seconds).recording, tmp_path / "a")]
+    printed = cli(*words, "--model", model, "--out", tmp_path / "a.html")[1]
+    page = words_of(tmp_path / "a.html")
+    assert ("verdict     af" in printed) == bool(verdict)
+    assert ("verdict on the whole recording Atrial fibrillation" in page) == bool(verdict)
+    assert "Analysed by the model own.bwm" in page and "may also be flutter" in page
+    assert json.loads(cli(*words, "--model", model, "--json")[1])["verdict"] == verdict
+
+
+def test_every_verdict_has_its_words():
+    assert tuple(VERDICT_NAMES) == VERDICTS
 
 
 def test_runs_are_counted(summary):
