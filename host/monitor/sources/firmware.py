@@ -58,7 +58,7 @@ class Follower:
             elif isinstance(update, Results):
                 self._results.append(update)
             else:
-                self._deliver(ended=isinstance(update, Ended))
+                self._deliver(update if isinstance(update, Ended) else None)
                 if isinstance(update, Started):
                     self._begin(update)
                 elif isinstance(update, Gap):
@@ -86,7 +86,7 @@ class Follower:
             self._shadow = None
             self._channel.set_parity("paused", "frames were lost")
 
-    def _deliver(self, ended: bool = False) -> None:
+    def _deliver(self, ended: Ended | None = None) -> None:
         if not (self._signal or self._results or ended):
             return
         first = self._signal[0].first if self._signal else 0

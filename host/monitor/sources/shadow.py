@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from beatwire.device import Model, Pipeline, Results
 from beatwire.device.native import extension
-from beatwire.host.link import Send, Started
+from beatwire.host.link import Ended, Send, Started
 from beatwire.host.parity.compare import Difference, first_difference
 
 _PARTS = ("beats", "events", "vitals")
@@ -37,7 +37,9 @@ class Shadow:
         self._ours = {part: getattr(Results(self._fs), part) for part in _PARTS}
         self._theirs = dict(self._ours)
 
-    def check(self, samples: NDArray[np.int16], actual: Results, ended: bool) -> Difference | None:
+    def check(
+        self, samples: NDArray[np.int16], actual: Results, ended: Ended | None
+    ) -> Difference | None:
         """Take the device's next samples and results, and give the first disagreement."""
         computed = [self._pipeline.push(samples), *([self._pipeline.flush()] if ended else [])]
         for part in _PARTS:
@@ -53,7 +55,10 @@ class Shadow:
                 sides = (self._only(part, side[:count]) for side in (ours, theirs))
                 return _without_indices(first_difference(*sides))
             self._ours[part], self._theirs[part] = ours[count:], theirs[count:]
-        return None
+        if ended is None:
+            return None
+        verdicts = (Results(self._fs, verdict=side.verdict) for side in (computed[-1], ended))
+        return first_difference(*verdicts)
 
     def _only(self, part: str, records: NDArray[np.void]) -> Results:
         return Results(self._fs, verdict=None, **{part: records})

@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 
 import numpy as np
 import pytest
+from release.format_2 import format_2
 from support.link import Damage, by_frame, device, line, shipped, tiny_model, until
 from support.monitor import calm, eventful, play, sampling, talker, watching
 
@@ -248,3 +249,18 @@ def test_shadow_parity_needs_the_devices_model(cli, tmp_path):
         words = ["monitor", url, "--seconds", 3, "--no-page"]
         assert "parity off (the device runs another model" in cli(*words)[1]
         assert "parity equal" in cli(*words, "--model", tmp_path / "own.bwm")[1]
+
+
+@pytest.mark.parametrize(("verdict", "state"), [("af", "equal"), ("normal", "differs")])
+def test_shadow_parity_compares_the_verdict_at_the_end(verdict, state):
+    model = format_2(verdict="af")
+
+    def claim(frame):
+        body = frame.body[:6] + model.hash.to_bytes(4, "little") + frame.body[10:]
+        return frame._replace(body=body) if frame.kind == Kind.GREETING else frame
+
+    with device("c", format_2(verdict=verdict)) as far, line(far, to_host=by_frame(claim)) as url:
+        _, heard = play(Replay(calm(), math.inf, target=url), model=model)
+    parity = heard.of("parity")[-1]
+    assert parity["state"] == state
+    assert ("stage verdict" in parity["detail"]) == (state == "differs")
