@@ -21,13 +21,13 @@ def test_the_released_models_are_shipped(kind):
 
 def test_a_users_file_is_not_hidden_by_a_name_that_was_shipped_later(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    own = format_2(seed=1)
+    own = format_2(verdict="af")
     assert load_model(saved(own, "mlp-1")).hash == own.hash
     assert named_model("mlp").as_released().model.hash == load_model(MODELS["mlp"]).hash
 
 
 def test_a_users_model_has_no_released_form_though_it_goes_by_its_kind():
-    named = named_model(format_2(seed=1))
+    named = named_model(format_2(verdict="af"))
     assert (named.name, named.as_released()) == ("mlp", None)
 
 

@@ -241,7 +241,7 @@ def test_a_released_call_of_deploy_works(released):
 
 
 def test_deploy_refuses_c_firmware_a_file_of_format_2(cli, knn_port, tmp_path):
-    for model in (format_2(seed=1), load_model("mlp")):
+    for model in (format_2(verdict="af"), load_model("mlp")):
         path = saved(model, tmp_path / "new.bwm")
         status, _, errors = cli("deploy", "--port", knn_port, "--model", path)
         assert status == 2
