@@ -91,12 +91,11 @@ def table(summaries: Mapping[str, Message]) -> list[str]:
     width = min(longest, _NAME_COLUMNS)
 
     def row(name: str, *cells: object) -> str:
-        return "{:<{}}  {:<10} {:>3} {:>7} {:>7} {:>5} {:>5} {:>9}  {:<7} {}".format(
+        return "{:<{}}  {:<10} {:>3} {:>7} {:>7} {:>5} {:>5} {:>9}  {}".format(
             name if len(name) <= width else f"...{name[3 - width :]}", width, *cells
         )
 
-    headings = "link", "bpm", "quality", "beats", "S", "V", "missing", "parity", "model"
-    lines = [row("device", *headings)]
+    lines = [row("device", "link", "bpm", "quality", "beats", "S", "V", "missing", "parity")]
     for summary in summaries.values():
         beats = summary["beats"]
         vitals = (
@@ -104,12 +103,26 @@ def table(summaries: Mapping[str, Message]) -> list[str]:
         )
         counts = sum(beats.values()), beats.get("S", 0), beats.get("V", 0)
         missing = f"{summary['health']['missing_s']:.1f} s"
-        link, parity, model = summary["link"], summary["parity"]["state"], summary["model"] or "-"
-        lines.append(row(summary["name"], link["state"], *vitals, *counts, missing, parity, model))
+        link, parity = summary["link"], summary["parity"]
+        lines.append(
+            row(summary["name"], link["state"], *vitals, *counts, missing, parity["state"])
+        )
         notes = [", ".join(map(_alarm_text, summary["alarms"])), link["detail"]]
         notes += [alarm["detail"] for alarm in summary["alarms"] if alarm["active"]]
         lines += [f"  {note}" for note in dict.fromkeys(notes) if note]
-    return list(map(printable, lines))
+    return list(map(printable, lines + _models(summaries)))
+
+
+def _models(summaries: Mapping[str, Message]) -> list[str]:
+    """A line for each model, with its devices unless all have it."""
+    holders: dict[str, list[str]] = {}
+    for summary in summaries.values():
+        holders.setdefault(summary["model"], []).append(summary["name"])
+    return [
+        f"model {model}" + (f": {', '.join(names)}" if len(holders) > 1 else "")
+        for model, names in holders.items()
+        if model
+    ]
 
 
 def redraw(summaries: Mapping[str, Message], notes: list[str], out: TextIO) -> None:

@@ -88,6 +88,14 @@ def test_names_can_neither_control_nor_overflow_the_terminal():
     )
 
 
+def test_the_table_ends_with_the_models():
+    monitor, _ = play(Replay(eventful(), math.inf), model="knn-1", seconds=1)
+    (one,) = monitor.summaries().values()
+    assert terminal.table({"sim": one})[-1] == "model knn-1"
+    both = {"sim": one, "ben": one | {"name": "ben", "model": "mlp"}}
+    assert terminal.table(both)[-2:] == ["model knn-1: sim", "model mlp: ben"]
+
+
 def test_the_live_table_shows_an_alarm_until_enter_is_pressed(tmp_path):
     source = write_recording(eventful(), tmp_path / "sim")
     command = [sys.executable, "-m", "beatwire.host", "monitor", "--no-page", "--speed", "max"]
