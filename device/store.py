@@ -33,8 +33,7 @@ def load_shipped(name: str) -> Model:
 def _read(path: Path, source: str | os.PathLike[str]) -> Model:
     if not path.is_file():
         raise ModelError(
-            f"there is no model file {source}; the shipped models are mlp and knn, "
-            "and the first release's mlp-1 and knn-1"
+            f"there is no model file {source}; the shipped models are {', '.join(SHIPPED)}"
         )
     with path.open("rb") as file:
         data = file.read(_LARGEST_FILE)
