@@ -14,6 +14,7 @@ from beatwire.host.deploy import install as deploying
 from beatwire.host.deploy import mpremote
 from beatwire.host.firmware.builds import DEVICE_FOLDER
 from beatwire.host.link import LinkError, connect
+from beatwire.host.link.processes import MICROPYTHON_HEAP
 from beatwire.host.link.session import _hello_number
 
 pytestmark = NEEDS_MICROPYTHON
@@ -39,7 +40,7 @@ def running_model(port):
 
 
 def test_a_blank_board_gets_the_runtime_and_then_only_models(tmp_path, cli):
-    with blank_board(tmp_path / "flash", heap="48k") as board:
+    with blank_board(tmp_path / "flash", heap=MICROPYTHON_HEAP) as board:
         status, out, err = cli("deploy", "--port", board.port)
         assert (status, err) == (0, ""), out
         assert "Installing the runtime for x64" in out
