@@ -50,7 +50,9 @@ def test_the_example_agrees_with_the_host_at_another_rate(example):
     printed = shell("./example 512.4", example, " ".join(map(str, samples)))
     beats = [line.split(",")[1:] for line in printed.stdout.splitlines()[1:]]
     assert beats == np.column_stack([results.samples, results.labels]).tolist()
-    kinds = [line.split()[0] for line in printed.stderr.splitlines()]
+    events, _, verdict = printed.stderr.partition("verdict: ")
+    assert (verdict.strip() or None) == results.verdict
+    kinds = [line.split()[0] for line in events.splitlines()]
     assert kinds == [EVENT_KINDS[kind] for kind in results.events["kind"]]
     source = "".join((example / "example.c").read_text().split())
     assert '{"' + '","'.join(EVENT_KINDS) + '"}' in source
