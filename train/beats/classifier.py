@@ -32,6 +32,7 @@ from beatwire.train.examples.annotated import (
     read_examples,
 )
 from beatwire.train.examples.augment import NOISE_HZ, Wave
+from beatwire.train.examples.corpus import Corpus
 from beatwire.train.learners.knn import Neighbours, fit_neighbours
 from beatwire.train.learners.mlp import Network, Progress, fit_network, quietly
 from beatwire.train.scoring.beats import BeatScore, score_beats
@@ -128,7 +129,8 @@ def train(
     """Fit and quantise a classifier. The same recordings and seed give the same model.
 
     It learns from the features that the device computes at its own detections, and keeps the
-    shipped detector. `noise` names recordings of noise alone to mix in, beside synthetic noise.
+    shipped detector and rhythm model.
+    `noise` names recordings of noise alone to mix in, beside synthetic noise.
     `progress(steps, purpose)` may wrap each stage's steps, as `tqdm` does.
     """
     if kind not in ("mlp", "knn"):
@@ -136,13 +138,14 @@ def train(
     if seed < 0 or seed >= 2**32:
         raise ValueError(f"the seed is {seed}, but must be from 0 to {2**32 - 1}")
     patients = read_patients(recordings, lead, fs, progress)
-    gate = load_model().gate
+    shipped = load_model()
+    gate = shipped.gate
     _check_labels(Rows.join(beat_rows(leads[0], detector(gate)) for leads in patients))
-    rows = beat_set(patients, detector(gate), read_noise(noise) if noise else [], seed, progress)
+    corpus = Corpus(patients, noise=read_noise(noise) if noise else [])
+    rows = beat_set(corpus, detector(gate), seed, progress)
     rows = replace(rows, inputs=rows.inputs[:, : DWT_SIZE if dwt_only else FEATURE_COUNT])
-    return with_card(
-        quantise(fit_classifier(rows, kind, seed, progress), gate, rows), patients, seed
-    )
+    model = quantise(fit_classifier(rows, kind, seed, progress), gate, rows)
+    return with_card(replace(model, rhythm=shipped.rhythm), patients, seed)
 
 
 def _check_labels(rows: Rows) -> None:

@@ -4,7 +4,7 @@ A peak's cues depend on which peaks were accepted before it. So the gate is fitt
 runs the last round's gate on new lessons, and adds what it met, above all its mistakes.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,12 +13,15 @@ from beatwire.device.reference.model import Activation, Layer
 from beatwire.recordings.simulate import Noise, Scene, Shape, simulate
 from beatwire.train.examples import augment
 from beatwire.train.examples.annotated import Example, Rows, detector, peak_rows
-from beatwire.train.examples.augment import Wave, log_uniform
+from beatwire.train.examples.augment import log_uniform
+from beatwire.train.examples.corpus import Corpus
+from beatwire.train.examples.emergencies import with_loose_lead, with_standstill
+from beatwire.train.examples.model_labels import with_beats_of
 from beatwire.train.examples.splice import splice
 from beatwire.train.learners.mlp import Progress, fit_network, quietly
 from beatwire.train.learners.quantise import LOGIT_UNIT
 
-HIDDEN = (24,)
+HIDDEN = (28,)
 _STEPS = (1000, 2000, 3000, 4000, 5000, 24000)
 _PENALTY = 1e-3
 _SURE = 5 * LOGIT_UNIT
@@ -59,11 +62,30 @@ def simulated_wearer(rng: np.random.Generator) -> Example:
     return Example.of(simulation.recording, simulation.annotations)
 
 
-def _lessons(
-    patients: Sequence[Sequence[Example]], noise: Sequence[Wave], rng: np.random.Generator
-) -> Iterator[tuple[Example, float]]:
+def _everyday_lessons(corpus: Corpus, rng: np.random.Generator) -> Iterator[tuple[Example, float]]:
+    """Many more hearts than are annotated, with real artefacts and real standstills."""
+    for example in augment.some(corpus.ordinary_hearts, 250, rng):
+        yield augment.change_recorder(augment.add_noise(example, corpus.noise, rng), rng), 0.6
+    for example in augment.some(corpus.ordinary_hearts, 250, rng):
+        yield augment.change_recorder(with_standstill(example, corpus.noise, rng), rng), 1
+    for example in augment.some(corpus.ordinary_hearts, 60, rng):
+        yield augment.change_recorder(with_loose_lead(example, corpus.noise, rng), rng), 0.3
+    for leads in augment.some(corpus.bedside_hearts, 100, rng):
+        lead, other = leads[:: rng.choice([-1, 1])]
+        yield with_beats_of(lead, other), 0.3
+        still = with_standstill(augment.random_crop(lead, 40, rng), corpus.noise, rng)
+        yield augment.change_recorder(still, rng), 1
+    for kind, is_true, leads in corpus.alarms:
+        for lead in leads if is_true and kind == "asystole" else ():
+            last = augment.crop(lead, round(270 * lead.fs), round(45 * lead.fs))
+            yield augment.change_recorder(last, rng), 4
+
+
+def _lessons(corpus: Corpus, rng: np.random.Generator) -> Iterator[tuple[Example, float]]:
     """Signals with their weights. A second lead counts less: some of its beats cannot be seen."""
-    for leads in patients:
+    noise = corpus.noise
+    yield from _everyday_lessons(corpus, rng)
+    for leads in corpus.patients:
         for example, weight in zip(leads, (1, 0.3), strict=False):
             yield augment.random_crop(example, 1800 * weight, rng), 1.5 * weight
             for _ in range(3):
@@ -72,6 +94,8 @@ def _lessons(
                 yield augment.change_recorder(augment.random_crop(example, 6, rng), rng), 1
             faulty = augment.add_faults(augment.random_crop(example, 120, rng), rng)
             yield augment.change_recorder(faulty, rng), weight
+            still = with_standstill(augment.random_crop(example, 40, rng), noise, rng)
+            yield augment.change_recorder(still, rng), weight
             if spliced := splice(example, 40, rng, extreme=True):
                 yield augment.change_recorder(spliced, rng), weight
     for _ in range(150):
@@ -82,12 +106,10 @@ def _lessons(
 
 
 def fit_gate(
-    patients: Sequence[Sequence[Example]],
-    noise: Sequence[Wave],
+    corpus: Corpus,
     seed: int,
     progress: Progress = quietly,
 ) -> tuple[Layer, ...]:
-    """`patients` holds each one's leads, the usual one first; `noise` is recorded, at 360 Hz."""
     rng = np.random.default_rng(seed)
     gate = _threshold_gate()
     met: list[Rows] = []
@@ -95,7 +117,7 @@ def fit_gate(
         model = detector(gate)
         # What the threshold met is little like what a fitted gate meets.
         met = [] if round_ == 1 else met
-        for example, weight in _lessons(patients, noise, rng):
+        for example, weight in _lessons(corpus, rng):
             rows, scores = peak_rows(example, model)
             easy = scores * (2 * rows.targets - 1) > _SURE
             rows = rows.weighted(weight * np.where(easy, 0.4, 1))

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device import FEATURE_NAMES, LABELS, Model
+from beatwire.device import FEATURE_NAMES, LABELS, Model, run
 from beatwire.train.examples import augment
-from beatwire.train.examples.annotated import Example, Rows, beat_rows
+from beatwire.train.examples.annotated import FALSE_DETECTION, Example, Rows, beat_rows
 from beatwire.train.examples.augment import Wave
+from beatwire.train.examples.corpus import Corpus
+from beatwire.train.examples.model_labels import with_beats_of
 from beatwire.train.examples.splice import splice
 from beatwire.train.learners.mlp import Progress, fit_network, quietly
 
@@ -17,6 +19,7 @@ from beatwire.train.learners.mlp import Progress, fit_network, quietly
 _PLENTY = 400
 _CLASS_WEIGHTS = {"S": 1.8, "V": 1.5, "F": 0.5}
 _SPLICED_WEIGHT = 0.3
+_NORMAL_RECORD_WEIGHT = 1.0
 _COMMITTEE = 4
 _FEWEST_PATIENTS = 3 * _COMMITTEE
 
@@ -73,6 +76,29 @@ def _patient_rows(
     return Rows.join(parts)
 
 
+def _normal_rows(example: Example, model: Model) -> Rows:
+    """Model-labelled: in a record that is labelled normal, a detection is N, or else no beat."""
+    features = run(example.samples, example.fs, model).beats["features"]
+    mismatch, seen = (features[:, FEATURE_NAMES.index(n)] for n in ("own_mismatch", "beats_seen"))
+    strange = (mismatch > 8) & (seen > 0)
+    return Rows.of(example.patient, features, np.where(strange, FALSE_DETECTION, 0))
+
+
+def _everyday_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> Iterator[Rows]:
+    """Thousands of ordinary hearts: as recorded, in other rhythms, and in real artefacts."""
+    for leads in corpus.spot_checks:
+        if leads[0].verdict == "normal":
+            rows = _normal_rows(leads[0], model)
+            yield rows.thin(_plainly_normal(rows), 0.1, rng).weighted(_NORMAL_RECORD_WEIGHT)
+    normal = [heart for heart in corpus.ordinary_hearts if heart.verdict == "normal"]
+    for example in augment.some(normal, 600, rng):
+        if spliced := splice(example, 40, rng, rhythm=rng.choice(["healthy", "ectopic"])):
+            yield beat_rows(augment.change_recorder(spliced, rng), model).weighted(_SPLICED_WEIGHT)
+    for first, second in corpus.bedside_hearts:
+        for example in (with_beats_of(first, second), with_beats_of(second, first)):
+            yield _thinned(beat_rows(example, model), rng).weighted(0.15)
+
+
 def _by_committee(rows: Rows, rng: np.random.Generator, progress: Progress) -> Rows:
     """Redraw the classes from the mean opinion of networks that each miss some of the patients.
 
@@ -95,15 +121,13 @@ def _by_committee(rows: Rows, rng: np.random.Generator, progress: Progress) -> R
 
 
 def beat_set(
-    patients: Sequence[Sequence[Example]],
+    corpus: Corpus,
     model: Model,
-    noise: Sequence[Wave],
     seed: int,
     progress: Progress = quietly,
 ) -> Rows:
     """Each patient as recorded, through other recorders, in noise, and in other rhythms."""
     rng = np.random.default_rng(seed)
-    rows = Rows.join(
-        _patient_rows(leads, model, noise, rng) for leads in progress(patients, "beats")
-    )
-    return _by_committee(rows, rng, progress)
+    patients = progress(corpus.patients, "beats")
+    rows = [_patient_rows(leads, model, corpus.noise, rng) for leads in patients]
+    return _by_committee(Rows.join([*rows, *_everyday_rows(corpus, model, rng)]), rng, progress)

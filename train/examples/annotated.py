@@ -2,25 +2,48 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.device import LABELS, Limits, Model, Results, run
 from beatwire.device.native import NativeStream
-from beatwire.device.reference.model import Activation, Layer
+from beatwire.device.reference import constants as k
+from beatwire.device.reference.model import Activation, Layer, RhythmModel
 from beatwire.recordings import Annotations, Recording, read_annotations, read_leads, read_recording
 from beatwire.recordings.core.source import StrPath
 from beatwire.train.scoring.matching import MATCH_WINDOW_S
 
 # The class of a detection that is no beat, so that it is not called ectopic.
 FALSE_DETECTION = LABELS.index("Q")
+# What a mark says of its stretch. SOMEWHERE is all that an alarm or a record's label can tell.
+UNCLEAR, NO, YES, SOMEWHERE = -1, 0, 1, 2
+# Wider than any recording.
+ALWAYS = (-(2**40), 2**40)
+# About a fifth of a usual R wave, in the units of a beat's window.
+R_PREFERENCE = 128
+
+
+class Mark(NamedTuple):
+    """Whether `vf`, `af`, `vt`, `unreadable` or `standstill` holds between two samples."""
+
+    kind: str
+    says: int
+    start: int = ALWAYS[0]
+    stop: int = ALWAYS[1]
+
+
+def never(*kinds: str, start: int = ALWAYS[0], stop: int = ALWAYS[1]) -> tuple[Mark, ...]:
+    return tuple(Mark(kind, NO, start, stop) for kind in kinds)
 
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """One lead with its true beats; nothing is learned from the `unknown` stretches."""
+    """One lead with its true beats, which are not known in the `unknown` stretches.
+
+    Of its `marks`, a later one overrules an earlier. `verdict` speaks of the whole of it.
+    """
 
     patient: str
     samples: NDArray[np.int16]
@@ -28,13 +51,25 @@ class Example:
     beats: NDArray[np.int64]
     labels: NDArray[np.int64]
     unknown: NDArray[np.int64] = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    marks: tuple[Mark, ...] = ()
+    verdict: str | None = None
+
+    @classmethod
+    def unlabelled(cls, recording: Recording) -> Self:
+        none = np.empty(0, np.int64)
+        return cls(recording.name, recording.samples, recording.fs, none, none, np.array([ALWAYS]))
+
+    def marked(self, *marks: Mark) -> Self:
+        return replace(self, marks=(*self.marks, *marks))
 
     @classmethod
     def of(cls, recording: Recording, annotations: Annotations) -> Self:
         marks = annotations.at_rate(recording.fs)
         beats = marks.beats()
         inside = beats.samples < len(recording.samples)
-        labels = np.array([LABELS.index(label) for label in beats.labels[inside]], np.int64)
+        # A paced beat is its wearer's usual one, and above all no V.
+        classes = np.where(np.isin(beats.symbols, ["/", "f"]), "N", beats.labels)
+        labels = np.array([LABELS.index(label) for label in classes[inside]], np.int64)
         vf = [(s.start, s.stop) for s in marks.vf_stretches(len(recording.samples))]
         unknown = np.array(vf, np.int64).reshape(-1, 2)
         return cls(
@@ -49,8 +84,8 @@ class Example:
         return Annotations(self.fs, samples[order], symbols[order])
 
     def known(self, samples: NDArray[np.int64]) -> NDArray[np.bool_]:
-        starts, ends = self.unknown.T
-        return ~((samples[:, None] >= starts) & (samples[:, None] <= ends)).any(1)
+        starts, ends = np.sort(self.unknown, axis=0).T
+        return np.searchsorted(starts, samples, "right") <= np.searchsorted(ends, samples)
 
     def match(self, found: NDArray[np.int64]) -> NDArray[np.int64]:
         """For each of `found`, the index of the true beat that it is nearest to, or -1."""
@@ -83,12 +118,21 @@ def read_examples(
     ]
 
 
+def _silent(outputs: int) -> tuple[Layer, ...]:
+    weights, bias = np.zeros((outputs, 4), np.int8), np.zeros(outputs, np.int32)
+    return (Layer(weights, bias, 0, Activation.LINEAR),)
+
+
 def detector(gate: tuple[Layer, ...]) -> Model:
-    """A model that finds beats and computes their features, and calls them all N."""
-    silent = Layer(
-        np.zeros((len(LABELS), 4), np.int8), np.zeros(len(LABELS), np.int32), 0, Activation.LINEAR
+    """A model that keeps every detection and computes its features, and calls them all N."""
+    rhythm = RhythmModel(
+        _silent(len(k.FRAME_OUTPUTS) + 2 * k.STATE_SIZE),
+        _silent(len(k.BEAT_OUTPUTS) + 2 * k.STATE_SIZE),
+        _silent(len(k.VERDICTS)),
+        (1,) * 2 * len(k.LEARNED_KINDS),
+        R_PREFERENCE,
     )
-    return Model(gate, (silent,))
+    return Model(gate, _silent(len(LABELS)), rhythm=rhythm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +173,7 @@ def beat_rows(example: Example, model: Model) -> Rows:
     results = run(example.samples, example.fs, model)
     matched = example.match(results.samples)
     targets = np.append(example.labels, FALSE_DETECTION)[matched]
-    # A true Q is a paced or unclassifiable beat, which says nothing about the other classes.
+    # A true Q is an unclassifiable beat, which says nothing about the other classes.
     usable = example.known(results.samples) & ((matched < 0) | (targets != FALSE_DETECTION))
     return Rows.of(example.patient, results.beats["features"], targets)[usable]
 

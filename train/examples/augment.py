@@ -2,31 +2,61 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
 from beatwire.device import NO_SIGNAL
+from beatwire.device.reference.beats.filter import hold
 from beatwire.train.examples.annotated import Example
 
 Wave = NDArray[np.float64]
+Item = TypeVar("Item")
 NOISE_HZ = 360
+_NARROW_SHARE = 0.1
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
+def some(items: Sequence[Item], count: int, rng: np.random.Generator) -> list[Item]:
+    """`count` of them, each about equally often; none if there are none."""
+    order = np.resize(rng.permutation(len(items)), count if items else 0)
+    return [items[index] for index in order]
+
+
 def to_counts(wave: Wave) -> NDArray[np.int16]:
     return np.clip(np.rint(wave), -32767, 32767).astype(np.int16)
 
 
+@cache
+def _butterworth(order: int, steps: int, kind: str) -> tuple[Wave, Wave]:
+    return signal.butter(order, min(2 ** (steps / 8), 0.95), kind)
+
+
+def filtered(wave: Wave, fs: float, order: int, hz: float, kind: str = "low") -> Wave:
+    """The corner is rounded to an eighth of an octave, since designing a filter is the slow part."""
+    return signal.lfilter(*_butterworth(order, round(8 * np.log2(2 * hz / fs)), kind), wave)
+
+
+def levelled(example: Example) -> Wave:
+    """The samples about their median, with each missing one replaced by the last real one."""
+    wave = hold(example.samples)
+    return wave - np.median(wave[::16])
+
+
 def qrs_height(example: Example) -> float:
-    """The median peak-to-peak size of the beats, in counts."""
+    """The median peak-to-peak size of the beats, in counts; without beats, of each second."""
+    if not len(example.beats):
+        seconds = np.array_split(levelled(example), max(len(example.samples) // example.fs, 1))
+        return max(float(np.median([np.ptp(second) for second in seconds[:100]])), 1.0)
     reach = np.arange(-round(0.05 * example.fs), round(0.05 * example.fs) + 1)
     windows = example.samples.take(example.beats[:300, None] + reach, mode="clip").astype(float)
-    return max(float(np.median(np.ptp(windows, axis=1))), 1.0) if len(windows) else 1.0
+    return max(float(np.median(np.ptp(windows, axis=1))), 1.0)
 
 
 def crop(example: Example, start: int, length: int) -> Example:
@@ -37,6 +67,8 @@ def crop(example: Example, start: int, length: int) -> Example:
         beats=example.beats[inside] - start,
         labels=example.labels[inside],
         unknown=example.unknown - start,
+        marks=tuple(m._replace(start=m.start - start, stop=m.stop - start) for m in example.marks),
+        verdict=example.verdict if length >= len(example.samples) else None,
     )
 
 
@@ -50,48 +82,79 @@ def noise(count: int, fs: float, recorded: Sequence[Wave], rng: np.random.Genera
 
     Recorded baseline wander is also played fast, which moves it into the band of the QRS.
     """
-    if recorded and rng.random() < 0.55:
-        source = recorded[int(rng.integers(len(recorded)))]
-        speed = 1.0 if rng.random() < 0.5 else log_uniform(rng, 0.5, 8)
+    if recorded and rng.random() < 0.6:
+        lengths = np.array([len(one) for one in recorded])
+        source = recorded[rng.choice(len(recorded), p=lengths / lengths.sum())]
+        speed = log_uniform(rng, 0.5, 8 if rng.random() < 0.4 else 1.2)
         at = rng.integers(len(source)) + np.arange(count) * (speed * NOISE_HZ / fs)
         # Played there and back, so that wrapping round leaves no step.
         wave = source[np.abs(at.astype(int) % (2 * len(source) - 2) - (len(source) - 1))]
     else:
         jolts = rng.standard_normal(count) * (rng.random(count) < log_uniform(rng, 1, 30) / fs)
         wave = jolts + rng.standard_normal(count) * jolts.std() * log_uniform(rng, 0.1, 2)
-        wave = signal.lfilter(*signal.butter(1, log_uniform(rng, 0.7, 8), fs=fs), wave)
-        wave = signal.lfilter(*signal.butter(2, log_uniform(rng, 6, 35), fs=fs), wave)
-    above_1_hz = signal.lfilter(*signal.butter(2, 1, "high", fs=fs), wave - wave[0])
+        wave = filtered(wave, fs, 1, log_uniform(rng, 0.7, 8))
+        wave = filtered(wave, fs, 2, log_uniform(rng, 6, 35))
+    above_1_hz = filtered(wave - wave[0], fs, 2, 1, "high")
     return wave / max(above_1_hz.std(), 1e-12)
 
 
-def add_noise(example: Example, recorded: Sequence[Wave], rng: np.random.Generator) -> Example:
-    """Noise that comes and goes, at about 3 to 21 dB as the noise stress test counts it."""
+def add_noise(
+    example: Example, recorded: Sequence[Wave], rng: np.random.Generator, most: float = 0.3
+) -> Example:
+    """Noise that comes and goes, by default at about 1 to 21 dB as the noise stress test counts it."""
     count, fs = len(example.samples), example.fs
     stretch = round(fs * log_uniform(rng, 3, 60))
     switches = np.repeat(rng.random(count // stretch + 2) < 0.7, 4)
     loudness = np.interp(np.arange(count) * (4 / stretch), np.arange(len(switches)), switches)
-    size = qrs_height(example) * log_uniform(rng, 0.03, 0.25)
+    size = qrs_height(example) * log_uniform(rng, 0.03, most)
     added = size * loudness * noise(count, fs, recorded, rng)
-    return replace(example, samples=to_counts(example.samples + added))
+    return replace(example, samples=to_counts(levelled(example) + added))
 
 
-def change_recorder(example: Example, rng: np.random.Generator) -> Example:
-    """Another gain, polarity and bandwidth, and a heart that runs faster or slower."""
-    wave = example.samples - np.median(example.samples[::16])
-    if rng.random() < 0.3:
-        wave = signal.lfilter(*signal.butter(2, rng.uniform(20, 45), fs=example.fs), wave)
-    if rng.random() < 0.3:
-        wave = signal.lfilter(*signal.butter(1, rng.uniform(0.3, 1), "high", fs=example.fs), wave)
-    gain = rng.choice([-1, 1]) * log_uniform(rng, 25, 2000) / qrs_height(example)
-    fs = float(np.clip(example.fs * log_uniform(rng, 0.84, 1.2), 100, 2000))
-    return replace(example, samples=to_counts(wave * gain), fs=fs)
+def change_recorder(example: Example, rng: np.random.Generator, pace: float = 1.2) -> Example:
+    """Another gain, polarity and bandwidth, and a heart up to `pace` times faster or slower."""
+    wave, fs = levelled(example), example.fs
+    if rng.random() < _NARROW_SHARE:
+        # AD8232 boards made for heart rate pass 7 to 24 Hz.
+        wave = filtered(wave - wave[0], fs, 2, rng.uniform(2, 8), "high")
+        wave = filtered(wave, fs, 2, rng.uniform(22, 40))
+    else:
+        if rng.random() < 0.3:
+            wave = filtered(wave, fs, 2, rng.uniform(20, 45))
+        if rng.random() < 0.3:
+            wave = filtered(wave, fs, 1, rng.uniform(0.3, 1), "high")
+    samples = to_counts(
+        wave * rng.choice([-1, 1]) * log_uniform(rng, 25, 2000) / qrs_height(example)
+    )
+    samples[example.samples == NO_SIGNAL] = NO_SIGNAL
+    fs = float(np.clip(fs * log_uniform(rng, 1 / pace, pace), 100, 2000))
+    return replace(example, samples=samples, fs=fs)
+
+
+def join(first: Example, second: Example) -> Example:
+    """One after the other, at the first one's rate, size and level."""
+    at, (wave, more) = (
+        len(first.samples),
+        (levelled(one) / qrs_height(one) for one in (first, second)),
+    )
+    return replace(
+        first,
+        samples=to_counts(1000 * np.append(wave, more - more[0] + wave[-1])),
+        beats=np.append(first.beats, second.beats + at),
+        labels=np.append(first.labels, second.labels),
+        unknown=np.vstack([first.unknown.clip(max=at), second.unknown.clip(0) + at]),
+        marks=(
+            *(m._replace(stop=min(m.stop, at)) for m in first.marks),
+            *(m._replace(start=max(m.start, 0) + at, stop=m.stop + at) for m in second.marks),
+        ),
+        verdict=None,
+    )
 
 
 def add_faults(example: Example, rng: np.random.Generator) -> Example:
     """Every 15 s or so: a jump in size, a huge artefact, a standstill or a loss of signal."""
     fs, height = example.fs, qrs_height(example)
-    wave = example.samples - np.median(example.samples[::16])
+    wave = levelled(example)
     gain = np.ones(len(wave))
     lost = np.zeros(len(wave), bool)
     beating = np.ones(len(example.beats), bool)

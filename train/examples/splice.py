@@ -9,18 +9,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
 from beatwire.device import LABELS
-from beatwire.train.examples.annotated import Example
-from beatwire.train.examples.augment import Wave, log_uniform, qrs_height, to_counts
+from beatwire.train.examples.annotated import NO, YES, Example, Mark, never
+from beatwire.train.examples.augment import Wave, filtered, log_uniform, qrs_height, to_counts
 
 N, S, V = (LABELS.index(label) for label in "NSV")
 # A P wave that no QRS follows.
 BLOCKED = -1
 _QRS_ONSET_S = 0.075
 _T_ONSET_S = 0.1
-_FEWEST_BEATS = 100
+_FEWEST_BEATS = 16
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,9 @@ def _cut(example: Example, beats: NDArray[np.int64], start_s: float, end_s: floa
     return _Waves(reach / example.fs, cuts - np.linspace(cuts[:, 0], cuts[:, -1], len(reach)).T)
 
 
-def _sinus_script(rr: float, rng: np.random.Generator) -> Iterator[tuple[float, int]]:
+def _sinus_script(
+    rr: float, healthy: bool, rng: np.random.Generator
+) -> Iterator[tuple[float, int]]:
     """Intervals and classes: a breathing, drifting sinus node, with ectopic beats and runs."""
     onset = {kind: rng.choice([0, 0.02, 0.1, rng.uniform(0.2, 0.8)]) for kind in (S, V)}
     onset[V] *= rng.choice([0, 1])
@@ -45,12 +46,18 @@ def _sinus_script(rr: float, rng: np.random.Generator) -> Iterator[tuple[float, 
     coupling = {S: rng.uniform(0.45, 0.82), V: rng.uniform(0.45, 0.95)}
     blocked, recovery = rng.choice([0, 0, 0, 0.1]), log_uniform(rng, 1, 1.5)
     breathing, breath_s = log_uniform(rng, 0.005, 0.12), rng.uniform(3, 8)
+    if healthy:
+        # The young slow down abruptly as they breathe out, and the more so the slower their heart.
+        onset, blocked = {S: 0, V: 0}, 0
+        breathing = rng.uniform(0.02, 0.24) * min(rr, 1)
+    abruptness = log_uniform(rng, 0.3, 2)
     unrest, drift, clock = log_uniform(rng, 0.003, 0.03), 0.0, 0.0
     for _ in range(rng.integers(1, 12)):
         yield rr, N
     while True:
         drift = 0.98 * drift + rng.normal(0, unrest)
-        cycle = rr * np.exp(drift + breathing * np.sin(2 * np.pi * clock / breath_s))
+        breath = np.tanh(abruptness * np.sin(2 * np.pi * clock / breath_s)) / np.tanh(abruptness)
+        cycle = rr * np.exp(drift + breathing * breath)
         kind = S if rng.random() < onset[S] else V if rng.random() < onset[V] else N
         if kind == N:
             if rng.random() < blocked:
@@ -78,11 +85,16 @@ def _add(wave: Wave, fs: float, times: Wave, values: Wave) -> None:
 
 
 def splice(
-    example: Example, seconds: float, rng: np.random.Generator, extreme: bool = False
+    example: Example,
+    seconds: float,
+    rng: np.random.Generator,
+    extreme: bool = False,
+    rhythm: str | None = None,
 ) -> Example | None:
     """The patient in a random rhythm; None if they have too few undisturbed normal beats.
 
     `extreme` adds what tries a detector: 25 to 250 beats a minute, tall T waves, unequal beats.
+    `rhythm` is `af`, `ectopic` or `healthy`.
     """
     if len(example.beats) < _FEWEST_BEATS:
         return None
@@ -90,9 +102,10 @@ def splice(
     before, after = np.diff(example.beats)[:-1] / fs, np.diff(example.beats)[1:] / fs
     own_rr = float(np.median(before))
     normal = beats[(labels == N) & (np.minimum(before, after) > 0.93 * own_rr)]
+    normal = normal[example.known(normal)]
     if len(normal) < _FEWEST_BEATS:
         return None
-    normal = normal[rng.integers(len(normal) - 50) :][:50]
+    normal = normal[rng.integers(max(len(normal) - 50, 1)) :][:50]
     p_waves = _cut(example, normal, -min(0.28, 0.37 * own_rr), -_QRS_ONSET_S)
     complexes = {N: _cut(example, normal, -_QRS_ONSET_S, min(0.5, 0.62 * own_rr))}
     complexes[S] = complexes[N]
@@ -100,8 +113,11 @@ def splice(
     if len(ectopic):
         complexes[V] = _cut(example, ectopic[rng.integers(len(ectopic)) :][:3], -0.12, 0.45)
 
-    fibrillating = rng.random() < 0.3
-    rr = log_uniform(rng, 0.4, 1.1) if fibrillating else log_uniform(rng, 0.55, 1.6)
+    rhythm = rhythm or rng.choice(["af", "ectopic", "healthy"], p=[0.25, 0.6, 0.15])
+    fibrillating = rhythm == "af"
+    rr = log_uniform(
+        rng, *{"af": (0.4, 1.4), "ectopic": (0.55, 1.6), "healthy": (0.38, 1.3)}[rhythm]
+    )
     sizes = dict.fromkeys(complexes, 1.0)
     height = qrs_height(example)
     tall_t = 0.0
@@ -110,7 +126,11 @@ def splice(
         sizes[V] = log_uniform(rng, 0.3, 3)
         tall_t = rng.choice([0, 0, 1, -0.5]) * rng.uniform(0.3, 1.3) * height
     t_top_s, t_width_s = rng.uniform(0.2, 0.3), rng.uniform(0.03, 0.06)
-    script = (_fibrillation_script if fibrillating else _sinus_script)(rr, rng)
+    script = (
+        _fibrillation_script(rr, rng)
+        if fibrillating
+        else _sinus_script(rr, rhythm == "healthy", rng)
+    )
     p_size, p_shift = rng.uniform(-1, 1.2), rng.uniform(-0.04, 0.05)
     wave = np.zeros(round(seconds * fs))
     clock, placed = 0.0, []
@@ -136,8 +156,8 @@ def splice(
                 _add(wave, fs, t_times, tall_t * np.exp(-(bell**2) / 2))
             placed.append((round(clock * fs), kind))
 
-    band = signal.butter(2, [4, 9] if fibrillating else [0.3, 40], "band", fs=fs)
-    background = signal.lfilter(*band, rng.standard_normal(len(wave)))
+    low, high = (4, 9) if fibrillating else (0.3, 40)
+    background = filtered(filtered(rng.standard_normal(len(wave)), fs, 2, high), fs, 2, low, "high")
     size = log_uniform(rng, 0.005, 0.04) if fibrillating else log_uniform(rng, 0.002, 0.015)
     wave += background / background.std() * height * size
     new_beats, new_labels = np.array(placed, np.int64).reshape(-1, 2).T
@@ -147,4 +167,6 @@ def splice(
         beats=new_beats,
         labels=new_labels,
         unknown=np.empty((0, 2), np.int64),
+        marks=(*never("vf"), Mark("af", YES if fibrillating else NO)),
+        verdict=None,
     )

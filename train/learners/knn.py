@@ -14,8 +14,8 @@ from sklearn.decomposition import PCA
 from sklearn.neighbors import KNeighborsClassifier
 from threadpoolctl import threadpool_limits
 
-from beatwire.device.reference.model.classify import forward
 from beatwire.device.reference.model import Layer, Prototypes
+from beatwire.device.reference.model.classify import forward
 from beatwire.train.examples.annotated import Rows
 from beatwire.train.learners.adam import Batch, Floats, descend, draw_batches, softmax
 from beatwire.train.learners.mlp import Progress, quietly, standardisation

@@ -3,8 +3,8 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from beatwire.device import LABELS, Model, load_model
-from beatwire.device.reference.model.classify import forward
 from beatwire.device.reference.model import Activation
+from beatwire.device.reference.model.classify import forward
 from beatwire.train.learners.quantise import LOGIT_UNIT, quantise_network, quantise_projection
 
 RNG = np.random.default_rng(0)

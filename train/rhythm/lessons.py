@@ -1,0 +1,255 @@
+"""The examples that the rhythm model is shown, in groups that each get a share of its training."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from beatwire.recordings.simulate import Noise, Scene, simulate
+from beatwire.train.examples import emergencies
+from beatwire.train.examples.annotated import NO, YES, Example, Mark, never
+from beatwire.train.examples.augment import (
+    add_faults,
+    add_noise,
+    change_recorder,
+    crop,
+    join,
+    levelled,
+    random_crop,
+    some,
+    without_heart,
+)
+from beatwire.train.examples.corpus import Corpus
+from beatwire.train.examples.marks import with_rhythms
+from beatwire.train.examples.model_labels import with_beats_of
+from beatwire.train.examples.splice import splice
+
+Generator = np.random.Generator
+# A name, a share, and the examples.
+Group = tuple[str, float, Iterable[Example]]
+
+# The simulator's scenes, with the range of their rates.
+_SCENES = {
+    "vf": (230, 420),
+    "vt": (110, 190),
+    "flutter": (70, 150),
+    "af": (60, 150),
+    "tachycardia": (105, 200),
+    "bradycardia": (25, 55),
+    "bigeminy": None,
+    "trigeminy": None,
+    "unreadable": None,
+    "asystole": None,
+}
+# Keeps the simulated wearers apart from those that tests use.
+_FIRST_WEARER = 2**20
+# A heart that is much faster or slower than recorded may deserve another label.
+_SAME_PACE = 1.03
+
+
+def simulated(count: int, rng: Generator) -> Iterator[Example]:
+    """Rates and rhythms that the databases lack."""
+    for _ in range(count):
+        kinds, scenes, at = rng.permutation(list(_SCENES)).tolist()[:4], [], rng.uniform(0, 30)
+        for kind in kinds:
+            rates, length = _SCENES[kind], rng.uniform(5 if kind in ("vt", "asystole") else 15, 40)
+            scenes.append(
+                Scene(
+                    max(at, 8 * (kind != "vf")),
+                    at + 8 + length,
+                    kind,
+                    rng.uniform(*rates) if rates else None,
+                )
+            )
+            at += length + rng.uniform(18, 35)
+        simulation = simulate(
+            at,
+            250,
+            int(rng.integers(_FIRST_WEARER, 2**30)),
+            heart_rate=rng.uniform(50, 100),
+            s_share=rng.choice([0, 0.04]),
+            v_share=rng.choice([0, 0.06]),
+            episodes=scenes,
+            noise=Noise(
+                white=rng.uniform(0.002, 0.02), muscle=rng.choice([0, rng.uniform(0, 0.03)])
+            ),
+        )
+        example = Example.of(simulation.recording, simulation.annotations).marked(*never("af"))
+        noisy = [
+            (round(s.start_s * 250), round(s.end_s * 250))
+            for s in simulation.episodes
+            if s.kind == "unreadable"
+        ]
+        marks = (
+            m for span in noisy for m in (Mark("unreadable", YES, *span), Mark("vf", NO, *span))
+        )
+        yield with_rhythms(example, simulation.annotations).marked(*marks)
+
+
+def _whole(records: Iterable[Iterable[Example]]) -> Iterator[Example]:
+    return (lead for leads in records for lead in leads)
+
+
+def _excerpts(examples: Iterable[Example], seconds: float, rng: Generator) -> Iterator[Example]:
+    return (change_recorder(random_crop(example, seconds, rng), rng) for example in examples)
+
+
+def _around(example: Example, sample: int, rng: Generator) -> Example:
+    """From up to a minute before `sample` to a little after it."""
+    start = max(sample - round(rng.uniform(5, 60) * example.fs), 0)
+    return change_recorder(crop(example, start, sample - start + round(20 * example.fs)), rng)
+
+
+def _onsets(examples: Iterable[Example], kind: str) -> list[tuple[Example, int]]:
+    """Where episodes begin and end; no more than a dozen from one lead."""
+    found = []
+    for example in examples:
+        if kind == "vt" and len(example.labels):
+            runs = np.convolve(example.labels == 2, [1, 1, 1])[: len(example.labels)] == 3
+            edges = example.beats[1:][runs[1:] & ~runs[:-1]].tolist()
+        else:
+            edges = [at for m in example.marks if m[:2] == (kind, YES) for at in m[2:]]
+        edges = [at for at in edges if 0 <= at < len(example.samples)]
+        found += [(example, at) for at in edges[:: 1 + len(edges) // 12]]
+    return found
+
+
+def _before_alarm(example: Example, rng: Generator) -> Example:
+    stop = round(rng.uniform(300, 305) * example.fs)
+    start = round(rng.uniform(200, 265) * example.fs)
+    return crop(example, start, stop - start)
+
+
+def _alarms(
+    corpus: Corpus, kinds: Iterable[str], truth: bool, rounds: int, rng: Generator
+) -> Iterator[Example]:
+    """The alarm was judged on every lead, so a second one may not show it."""
+    for kind, is_true, leads in corpus.alarms:
+        for turn in range(rounds if kind in kinds and is_true == truth else 0):
+            example = _before_alarm(leads[-1 if turn % 3 == 2 else 0], rng)
+            yield change_recorder(example, rng, 1.1) if turn else example
+
+
+def _hearts(corpus: Corpus, count: int, rng: Generator) -> list[Example]:
+    """Half a minute or more of many wearers, with their beats known."""
+    hearts = some(corpus.ordinary_hearts, count // 3, rng)
+    for leads in (corpus.patients, corpus.bedside_hearts):
+        chosen = some(list(_whole(leads)), count // 3, rng)
+        hearts += [random_crop(lead, rng.choice([30, 60, 120]), rng) for lead in chosen]
+    return hearts
+
+
+def _spliced(corpus: Corpus, count: int, rng: Generator) -> Iterator[Example]:
+    patients = some([leads[0] for leads in corpus.patients], count // 2, rng)
+    for heart in (*patients, *some(corpus.ordinary_hearts, count // 2, rng)):
+        first, second = (splice(heart, rng.uniform(20, 40), rng) for _ in range(2))
+        if first and second:
+            example = join(first, second)
+            yield change_recorder(
+                add_noise(example, corpus.noise, rng, 0.15) if rng.random() < 0.4 else example, rng
+            )
+
+
+def _joined(corpus: Corpus, count: int, rng: Generator) -> Iterator[Example]:
+    """Short records teach nothing about when an episode ends, unless they follow one another."""
+    af, others = (
+        [leads[0] for leads in corpus.spot_checks if (leads[0].verdict == "af") == is_af]
+        for is_af in (True, False)
+    )
+    for pair in zip(some(af, count, rng), some(others, count, rng), strict=False):
+        yield join(*pair[:: rng.choice([-1, 1])])
+
+
+def _spot_checks(corpus: Corpus, rng: Generator) -> Iterator[Example]:
+    for example in _whole(corpus.spot_checks):
+        yield example
+        # A later start moves every frame, and gives the templates other first beats.
+        for _ in range(3 if example.verdict in ("af", "unreadable") else 2):
+            later = crop(example, round(rng.uniform(0, 1.7) * example.fs), len(example.samples))
+            yield replace(change_recorder(later, rng, _SAME_PACE), verdict=example.verdict)
+
+
+def _without_heart(count: int, rng: Generator) -> Iterator[Example]:
+    for _ in range(count):
+        example = without_heart(rng.uniform(8, 60), rng)
+        if np.ptp(levelled(example)):
+            told = (*never("vf", "vt", "standstill"), Mark("unreadable", YES))
+            yield replace(example.marked(*told), verdict="unreadable")
+
+
+def lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
+    noise, patients, arrests = (
+        corpus.noise,
+        list(_whole(corpus.patients)),
+        list(_whole(corpus.arrests)),
+    )
+    yield "spot checks", 36, _spot_checks(corpus, rng)
+    yield "joined", 2, _joined(corpus, 600, rng)
+    yield (
+        "resting",
+        3,
+        (e for lead in _whole(corpus.resting) for e in (lead, change_recorder(lead, rng))),
+    )
+    yield (
+        "hook-ups",
+        2,
+        (e for lead in _whole(corpus.hook_ups) for e in (lead, change_recorder(lead, rng))),
+    )
+    yield "patients", 9, (leads[0] for leads in corpus.patients)
+    yield "other recorders", 4, _excerpts(some(patients, 500, rng), 180, rng)
+    noisy = (
+        add_noise(random_crop(lead, 120, rng), noise, rng, 0.5) for lead in some(patients, 900, rng)
+    )
+    yield "noise", 7, (change_recorder(example, rng) for example in noisy)
+    yield (
+        "faults",
+        1,
+        (
+            change_recorder(add_faults(random_crop(e, 120, rng), rng), rng)
+            for e in some(patients, 150, rng)
+        ),
+    )
+    yield "spliced", 4, _spliced(corpus, 1000, rng)
+    yield "arrests", 5, (*arrests, *_excerpts(some(arrests, 200, rng), 240, rng))
+    for kind, share, sources in (
+        ("vt", 3, patients),
+        ("af", 1.5, patients),
+        ("vf", 2, patients + arrests),
+    ):
+        yield (
+            f"{kind} edges",
+            share,
+            (_around(*edge, rng) for edge in some(_onsets(sources, kind), 600, rng)),
+        )
+    yield "true vt", 3, _alarms(corpus, ("vt", "vf"), True, 12, rng)
+    yield "true asystole", 0.7, _alarms(corpus, ("asystole",), True, 12, rng)
+    yield "true rates", 1.5, _alarms(corpus, ("bradycardia", "tachycardia"), True, 6, rng)
+    yield "false alarms", 5, _alarms(corpus, ("vt", "vf", "asystole", "bradycardia"), False, 6, rng)
+    yield (
+        "bedside",
+        2,
+        (with_beats_of(*leads[::turn]) for leads in corpus.bedside_hearts for turn in (1, -1)),
+    )
+    yield (
+        "standstills",
+        4,
+        (
+            change_recorder(emergencies.with_standstill(h, noise, rng), rng)
+            for h in _hearts(corpus, 1500, rng)
+        ),
+    )
+    yield (
+        "loose leads",
+        3.5,
+        (
+            change_recorder(emergencies.with_loose_lead(h, noise, rng), rng)
+            for h in _hearts(corpus, 1500, rng)
+        ),
+    )
+    yield (
+        "flutter waves",
+        0.3,
+        (emergencies.with_flutter_wave(h, rng) for h in _hearts(corpus, 90, rng)),
+    )
+    yield "no heart", 0.7, _without_heart(300, rng)
+    yield "simulated", 2.5, simulated(200, rng)

@@ -1,0 +1,136 @@
+"""The rhythm networks in floating point, as device/reference/rhythm/networks.py runs them."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from beatwire.device.reference.constants import STATE_SIZE
+from beatwire.device.reference.rhythm.constants import SLOWEST_POOL_PACE
+
+Array = jax.Array
+# What is 1 here is this many counts on a device.
+UNIT = 2048
+_LEAK = 0.05
+
+
+class Weights(NamedTuple):
+    """One hidden layer on standardised inputs. `mean` and `scale` are not fitted."""
+
+    mean: Any
+    scale: Any
+    first: Any
+    first_bias: Any
+    second: Any
+    second_bias: Any
+
+
+class Networks(NamedTuple):
+    frame: Weights
+    beat: Weights
+    verdict: Weights
+
+
+class Memory(NamedTuple):
+    """For each window: a network's state, its mean, its highest values, and its steps so far."""
+
+    state: Any
+    mean: Any
+    highest: Any
+    steps: Any
+
+
+class Answers(NamedTuple):
+    """The logits at each step, the memories after the last, and each network's inputs."""
+
+    frame: Array
+    beat: Array
+    verdict: Array
+    memories: tuple[Memory, Memory]
+    inputs: tuple[Array, Array, Array]
+
+
+def _clip(values: Array, low: float) -> Array:
+    """Beyond the limits a little gradient is left, so that no unit gets stuck there."""
+    clipped = values.clip(low, 1)
+    return clipped + _LEAK * ((values - clipped) - jax.lax.stop_gradient(values - clipped))
+
+
+def _standardised(weights: Weights, inputs: Array) -> Array:
+    count = inputs.shape[-1]
+    return (inputs - jax.lax.stop_gradient(weights.mean[:count])) / jax.lax.stop_gradient(
+        weights.scale[:count]
+    )
+
+
+def _follow(
+    weights: Weights, inputs: Array, count: Array, memory: Memory, jitter: Array
+) -> tuple[Array, Array, Memory]:
+    """The logits and the states after each step, and the memory after `count` of them.
+
+    The state is the last of the inputs, and is not standardised.
+    """
+    sums = (_standardised(weights, inputs) + jitter) @ weights.first[
+        :-STATE_SIZE
+    ] + weights.first_bias
+    live = (jnp.arange(len(inputs))[:, None] < count)[..., None]
+    recurrent = weights.first[-STATE_SIZE:]
+    moves, move_bias = weights.second[:, -2 * STATE_SIZE :], weights.second_bias[-2 * STATE_SIZE :]
+
+    def step(state: Array, given: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+        hidden = jax.nn.relu(given[0] + state @ recurrent)
+        goals, shares = jnp.split(hidden @ moves + move_bias, 2, axis=1)
+        state += (_clip(goals, -1) - state) * _clip(shares, 0) * given[1]
+        return state, (hidden, state)
+
+    last, (hidden, states) = jax.lax.scan(step, memory.state, (sums, live))
+    logits = hidden @ weights.second[:, : -2 * STATE_SIZE] + weights.second_bias[: -2 * STATE_SIZE]
+
+    steps = memory.steps + jnp.cumsum(live, axis=0)
+    paces = live * 2.0 ** -jnp.floor(jnp.log2(steps + 0.5)).clip(0, SLOWEST_POOL_PACE)
+    kept = jnp.cumprod((1 - paces)[::-1], axis=0)[::-1]
+    kept_after = jnp.concatenate([kept[1:], jnp.ones_like(kept[:1])])
+    mean = kept[0] * memory.mean + (paces * kept_after * states).sum(0)
+    highest = jnp.maximum(memory.highest, states.max(0))
+    return (
+        logits,
+        jnp.concatenate([memory.state[None], states]),
+        Memory(last, mean, highest, steps[-1]),
+    )
+
+
+def answer(
+    networks: Networks, windows: Any, memories: tuple[Memory, Memory], key: Array, noise: float
+) -> Answers:
+    """Arrays have the step first, then the window. `noise` is added to the standardised inputs."""
+    beat_key, frame_key = jax.random.split(key)
+    beat_inputs, cues = (
+        jnp.swapaxes(x, 0, 1) / UNIT for x in (windows.beat_inputs, windows.frame_inputs)
+    )
+
+    def jitter(key: Array, inputs: Array) -> Array:
+        # One offset for a whole window stands for another wearer, which fresh noise would not.
+        return noise * jax.random.normal(key, (1, *inputs.shape[1:]))
+
+    beat_logits, beat_states, beats = _follow(
+        networks.beat, beat_inputs, windows.beat_count, memories[1], jitter(beat_key, beat_inputs)
+    )
+    seen = jnp.take_along_axis(beat_states, windows.beats_before.T[..., None].astype(int), axis=0)
+    frame_inputs = jnp.concatenate([cues, seen], axis=2)
+    frame_jitter = jitter(frame_key, frame_inputs).at[..., -STATE_SIZE:].multiply(0.1)
+    frame_logits, frame_states, frames = _follow(
+        networks.frame, frame_inputs, windows.frame_count, memories[0], frame_jitter
+    )
+
+    pooled = jnp.concatenate([beats.mean, frames.mean, beats.highest, frames.highest], axis=1)
+    head = networks.verdict
+    verdict = (
+        jax.nn.relu(_standardised(head, pooled) @ head.first + head.first_bias) @ head.second
+        + head.second_bias
+    )
+    inputs = (
+        jnp.concatenate([frame_inputs, frame_states[:-1]], axis=2),
+        jnp.concatenate([beat_inputs, beat_states[:-1]], axis=2),
+        pooled,
+    )
+    return Answers(frame_logits, beat_logits, verdict, (frames, beats), inputs)

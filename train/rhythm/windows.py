@@ -1,0 +1,162 @@
+"""What the device offers the rhythm networks on an example, and what they should answer.
+
+A long example is cut into windows. Each starts from the states in which the one before it ended.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beatwire.device import LABELS, Limits, Model, Results
+from beatwire.device.native import NativeStream
+from beatwire.device.reference.constants import FRAME_CUE_COUNT, POSITION_HZ, VERDICTS
+from beatwire.device.reference.rhythm.constants import FRAME_LENGTH
+from beatwire.train.examples.annotated import NO, SOMEWHERE, UNCLEAR, YES, Example
+
+Integers = NDArray[np.int64]
+
+FRAMES, BEATS = 18, 64
+# What is learned for each frame, and for each beat.
+FRAME_KINDS = ("vf", "af", "unreadable", "standstill")
+BEAT_KINDS = ("is_beat", "ends_run")
+_FRAME_S = FRAME_LENGTH / POSITION_HZ
+# A frame's answer counts only where these seconds before its end agree. An episode of AF is dated
+# six beats back, so that is where its answer should turn.
+_LOOKS_BACK_S = {"af": (2, 4.5, 7)}
+_WITHIN_FRAME_S = (0.15, _FRAME_S / 2, _FRAME_S - 0.15)
+_SLOWEST_RUN_S = 1.25
+_V, _F = map(LABELS.index, "VF")
+
+
+class Window(NamedTuple):
+    """Padded to `FRAMES` and `BEATS`. `beats_before` counts the beats that each frame has seen."""
+
+    beat_inputs: NDArray[np.int16]
+    frame_inputs: NDArray[np.int16]
+    beats_before: NDArray[np.int8]
+    beat_targets: NDArray[np.int8]
+    frame_targets: NDArray[np.int8]
+    beat_count: int
+    frame_count: int
+    verdict: int
+    is_first: bool
+
+
+def _said(
+    example: Example, kind: str, samples: Integers, otherwise: Integers | int = UNCLEAR
+) -> Integers:
+    says = np.broadcast_to(otherwise, samples.shape).copy()
+    for mark in example.marks:
+        if mark.kind == kind:
+            says[(samples >= mark.start) & (samples < mark.stop)] = mark.says
+    return says
+
+
+def _count_between(samples: Integers, starts: Integers, stops: Integers) -> Integers:
+    return np.searchsorted(samples, stops) - np.searchsorted(samples, starts)
+
+
+def _told_by_beats(example: Example, found: Integers, ends: Integers) -> dict[str, Integers]:
+    """A standstill is a frame without a true beat, and noise is what misleads the detector."""
+    frame, matched = round(_FRAME_S * example.fs), example.match(found)
+    known = np.all([example.known(ends - frame * part // 4) for part in range(5)], axis=0)
+    beating = _count_between(example.beats, ends - frame * 9 // 10, ends - frame // 4) > 0
+    still = known & (_count_between(example.beats, ends - frame * 5 // 4, ends) == 0)
+    missed = np.delete(example.beats, matched[matched >= 0])
+    errors = np.sort(np.append(missed, found[(matched < 0) & example.known(found)]))
+    around = (ends - 2 * frame, ends + frame // 2)
+    wrong, beats = _count_between(errors, *around), _count_between(example.beats, *around)
+    # The detector also fails on runs of V beats, which must never be held back.
+    ectopic = _count_between(example.beats[example.labels == _V], *around) >= 3
+    noisy = (wrong >= 2) & (wrong >= 0.4 * beats) & ~ectopic
+    return {
+        "standstill": np.select([beating, still], [NO, YES], UNCLEAR),
+        "unreadable": np.select([noisy, known & (wrong == 0)], [YES, NO], UNCLEAR),
+    }
+
+
+def _frame_targets(example: Example, found: Integers, ends: Integers) -> Integers:
+    by_beats, columns = _told_by_beats(example, found, ends), []
+    for kind in FRAME_KINDS:
+        first, *others = (
+            _said(
+                example,
+                kind,
+                (ends - round(back * example.fs)).clip(0),
+                by_beats.get(kind, UNCLEAR),
+            )
+            for back in _LOOKS_BACK_S.get(kind, _WITHIN_FRAME_S)
+        )
+        columns.append(np.where(np.all(np.equal(others, first), axis=0), first, UNCLEAR))
+    vf, af, noise, still = columns
+    # Without beats to go by, the device does not ask about AF.
+    af[(noise == YES) | (still == YES) | (vf == YES)] = UNCLEAR
+    return np.column_stack(columns)
+
+
+def _beat_targets(example: Example, found: Integers) -> Integers:
+    matched, known = example.match(found), example.known(found)
+    is_beat = np.select([matched >= 0, known], [YES, NO], UNCLEAR)
+    classes = np.append([0, 0], example.labels)
+    last_three = np.array(
+        [classes[matched + back] for back in range(3)] if len(example.labels) else [0 * found]
+    )
+    run = np.select(
+        [
+            is_beat == UNCLEAR,
+            is_beat == NO,
+            (last_three == _V).all(0),
+            np.isin(last_three, (_V, _F)).all(0),
+        ],
+        [UNCLEAR, NO, YES, UNCLEAR],
+        NO,
+    )
+    # Plain beats that a model labelled may well be a sustained VT, so marks overrule them.
+    run = _said(example, "vt", found, run)
+    third_last = np.append([-np.inf] * 2, found)[: len(found)]
+    in_mark = _said(example, "vt", third_last.clip(0).astype(int), run) == run
+    fast = found - third_last < _SLOWEST_RUN_S * example.fs
+    run[(run >= YES) & ~in_mark | (run == SOMEWHERE) & ~fast] = UNCLEAR
+    is_beat[(run == YES) & (is_beat == UNCLEAR)] = YES
+    return np.column_stack([is_beat, run])
+
+
+def _padded(values: NDArray[np.integer], length: int, dtype: type, fill: int = 0) -> NDArray:
+    padded: NDArray = np.full((length, *values.shape[1:]), fill, dtype)
+    padded[: len(values)] = values
+    return padded
+
+
+def windows_of(example: Example, model: Model) -> Iterator[Window]:
+    """Cut from the end, so that the last one, which verdicts and alarms speak of, is whole."""
+    stream = NativeStream(example.fs, model, Limits(), trace=False, keep_inputs=True)
+    stream.push(example.samples)
+    stream.flush()
+    steps = np.concatenate(stream.steps)
+    is_beat, samples = steps["is_beat"], Results(example.fs).sample_at(steps["position"])
+    targets = np.full((len(steps), len(FRAME_KINDS)), UNCLEAR)
+    targets[is_beat, : len(BEAT_KINDS)] = _beat_targets(example, samples[is_beat])
+    targets[~is_beat] = _frame_targets(example, samples[is_beat], samples[~is_beat])
+
+    beats, frames = (np.append(0, np.cumsum(flags)) for flags in (is_beat, ~is_beat))
+    cuts = [len(steps)]
+    while cuts[-1]:
+        earliest = (
+            np.searchsorted(n, n[cuts[-1]] - most) for n, most in ((beats, BEATS), (frames, FRAMES))
+        )
+        cuts.append(int(max(earliest)))
+    for start, stop in zip(cuts[:0:-1], cuts[-2::-1], strict=True):
+        inputs, wanted, beat = steps["inputs"][start:stop], targets[start:stop], is_beat[start:stop]
+        yield Window(
+            _padded(inputs[beat], BEATS, np.int16),
+            _padded(inputs[~beat, :FRAME_CUE_COUNT], FRAMES, np.int16),
+            _padded(np.cumsum(beat)[~beat], FRAMES, np.int8),
+            _padded(wanted[beat, : len(BEAT_KINDS)], BEATS, np.int8, UNCLEAR),
+            _padded(wanted[~beat], FRAMES, np.int8, UNCLEAR),
+            int(beat.sum()),
+            int((~beat).sum()),
+            VERDICTS.index(example.verdict) if example.verdict and stop == len(steps) else UNCLEAR,
+            start == 0,
+        )

@@ -1,0 +1,147 @@
+"""The records that the shipped models learn from. No DS2 record is read."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import resample_poly
+
+from beatwire.recordings import data_folder, find_recordings, read_annotations, read_leads
+from beatwire.recordings.databases.find import is_wfdb
+from beatwire.train.beats.classifier import read_noise
+from beatwire.train.examples import marks
+from beatwire.train.examples.annotated import NO, UNCLEAR, YES, Example, Mark, never, read_examples
+from beatwire.train.examples.augment import NOISE_HZ, Wave, filtered, levelled
+from beatwire.train.examples.corpus import Corpus
+from beatwire.train.examples.model_labels import plain_share, with_plain_beats
+from beatwire.train.scoring import challenges
+
+# Named one by one, so that a fuller copy of a database gives the same models.
+_SVDB = (*range(800, 813, 2), *range(821, 830, 2), *range(841, 894, 2))
+_QTDB = (104, 106, 110, 112, 114, 116, 122, 129, 136, 203, 603, 606)
+SVDB = tuple(f"svdb/{number}" for number in _SVDB)
+PATIENTS = (
+    "mitdb:ds1",
+    *SVDB,
+    *(f"qtdb/sele{number:04}" for number in _QTDB),
+    "mitdb:paced",
+    "qtdb-sinus",
+)
+NOISE = ("nstdb/bw", "nstdb/ma")
+# Model-labelled, from plots of the true asystole alarms: the seconds in which no QRS shows.
+_STANDSTILLS = {
+    "a161l": (294.6, 312),
+    "a167l": (293.6, 312),
+    "a172s": (289.6, 300),
+    "a185l": (295.3, 299.7),
+    "a345l": (295.4, 301.7),
+    "a442s": (287.4, 291.7),
+    "a443l": (285.9, 312),
+    "a446s": (291.4, 295.7),
+    "a604s": (293.8, 300),
+    "a670s": (296.0, 299.4),
+    "a754s": (296.5, 300),
+    "a776s": (295.7, 299.2),
+}
+
+# From the names of a database and of a record in it.
+Chooser = Callable[[str, str], bool]
+
+
+@cache
+def _patient(path: Path) -> list[Example]:
+    return [marks.with_rhythms(lead, read_annotations(path)) for lead in read_examples(path)]
+
+
+def _leads(path: Path) -> list[Example]:
+    return [Example.unlabelled(lead) for lead in read_leads(path)]
+
+
+@cache
+def _arrest(path: Path) -> list[Example]:
+    """cudb marks its beats, but every one as N, and not its VT."""
+    annotations = read_annotations(path)
+    leads = [marks.with_rhythms(lead, annotations) for lead in _leads(path)]
+    if not len(annotations.beats()):
+        return leads
+    told = Mark("af", UNCLEAR), *never("unreadable")
+    return [replace(lead, marks=(told[1], *lead.marks, told[0])) for lead in leads]
+
+
+@cache
+def _verdicts() -> dict[str, str]:
+    return challenges.read_record_labels(data_folder() / "cinc2017")
+
+
+@cache
+def _spot_check(path: Path) -> list[Example]:
+    return [
+        marks.with_verdict(with_plain_beats(lead), _verdicts()[path.name]) for lead in _leads(path)
+    ]
+
+
+@cache
+def _resting(path: Path) -> list[Example]:
+    atrial = challenges.read_diagnoses(path) & {challenges.AF_CODE, challenges.FLUTTER_CODE}
+    told = (*never("vf", "standstill", "unreadable"), Mark("af", YES if atrial else NO))
+    return [with_plain_beats(lead).marked(*told) for lead in _leads(path)]
+
+
+def _with_standstill(lead: Example, start_s: float, stop_s: float) -> Example:
+    start, stop = round(start_s * lead.fs), round(stop_s * lead.fs)
+    beating = (lead.beats < start) | (lead.beats > stop)
+    unknown = np.vstack([lead.unknown.clip(max=start), lead.unknown.clip(stop)])
+    still = replace(lead, beats=lead.beats[beating], labels=lead.labels[beating], unknown=unknown)
+    return still.marked(
+        Mark("standstill", YES, start, stop), *never("unreadable", start=start, stop=stop)
+    )
+
+
+@cache
+def _alarm(path: Path) -> tuple[str, bool, list[Example]]:
+    alarm = challenges.read_alarm(path)
+    if alarm is None:
+        raise ValueError(f"{path}.hea does not say whether its alarm was true")
+    leads = [marks.with_alarm(with_plain_beats(lead), alarm) for lead in _leads(path)]
+    if path.name in _STANDSTILLS:
+        leads = [_with_standstill(lead, *_STANDSTILLS[path.name]) for lead in leads]
+    return alarm.kind, alarm.is_true, leads
+
+
+@cache
+def _hook_up(path: Path) -> list[Example]:
+    live = [lead for lead in _leads(path) if np.ptp(lead.samples)]
+    return [with_plain_beats(lead).marked(*never("vf", "vt", "standstill")) for lead in live]
+
+
+def _noise_in(records: Iterable[list[Example]]) -> list[Wave]:
+    """The leads that show no plain beat and seldom stand still."""
+    waves = []
+    for lead in (lead for leads in records for lead in leads):
+        if not plain_share(lead) and np.mean(np.diff(lead.samples) == 0) < 0.3:
+            wave = resample_poly(levelled(lead), NOISE_HZ, round(lead.fs), padtype="line")
+            waves.append(filtered(wave - wave[0], NOISE_HZ, 1, 0.3, "high"))
+    return waves
+
+
+def read_corpus(chosen: Chooser = lambda database, record: True) -> Corpus:
+    """Each record is read once, however often a part of the whole is asked for."""
+
+    def paths(*sources: str) -> list[Path]:
+        found = filter(is_wfdb, find_recordings(sources))
+        return [path for path in found if chosen(path.parent.name, path.name)]
+
+    spot_checks = [_spot_check(path) for path in paths("cinc2017")]
+    hook_ups = [_hook_up(path) for path in paths("cinc2011")]
+    noisy = [leads for leads in spot_checks if leads[0].verdict == "unreadable"]
+    return Corpus(
+        patients=[_patient(path) for path in paths(*PATIENTS)],
+        arrests=[_arrest(path) for path in paths("cudb", "vfdb")],
+        spot_checks=spot_checks,
+        resting=[_resting(path) for path in paths("chapman")],
+        alarms=[_alarm(path) for path in paths("cinc2015")],
+        hook_ups=hook_ups,
+        noise=[*read_noise(NOISE), *_noise_in([*noisy, *hook_ups])],
+    )
