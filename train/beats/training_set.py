@@ -19,7 +19,8 @@ from beatwire.train.learners.mlp import Progress, fit_network, quietly
 _PLENTY = 400
 _CLASS_WEIGHTS = {"S": 1.8, "V": 1.5, "F": 0.5}
 _SPLICED_WEIGHT = 0.3
-_NORMAL_RECORD_WEIGHT = 1.0
+_NORMAL_RECORD_WEIGHT = 0.6
+_BREATHING_WEIGHT = 0.6
 _COMMITTEE = 4
 _FEWEST_PATIENTS = 3 * _COMMITTEE
 
@@ -91,12 +92,14 @@ def _everyday_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> It
             rows = _normal_rows(leads[0], model)
             yield rows.thin(_plainly_normal(rows), 0.1, rng).weighted(_NORMAL_RECORD_WEIGHT)
     normal = [heart for heart in corpus.ordinary_hearts if heart.verdict == "normal"]
-    for example in augment.some(normal, 600, rng):
-        if spliced := splice(example, 40, rng, rhythm=rng.choice(["healthy", "ectopic"])):
-            yield beat_rows(augment.change_recorder(spliced, rng), model).weighted(_SPLICED_WEIGHT)
+    for rhythm, count, weight in (("ectopic", 400, _SPLICED_WEIGHT), ("healthy", 700, _BREATHING_WEIGHT)):
+        for example in augment.some(normal, count, rng):
+            if spliced := splice(example, 80, rng, rhythm=rhythm):
+                rows = beat_rows(augment.change_recorder(spliced, rng), model)
+                yield rows.thin(_plainly_normal(rows), 0.1, rng).weighted(weight)
     for first, second in corpus.bedside_hearts:
         for example in (with_beats_of(first, second), with_beats_of(second, first)):
-            yield _thinned(beat_rows(example, model), rng).weighted(0.15)
+            yield _thinned(beat_rows(example, model), rng).weighted(0.1)
 
 
 def _by_committee(rows: Rows, rng: np.random.Generator, progress: Progress) -> Rows:

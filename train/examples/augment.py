@@ -16,7 +16,7 @@ from beatwire.train.examples.annotated import Example
 Wave = NDArray[np.float64]
 Item = TypeVar("Item")
 NOISE_HZ = 360
-_NARROW_SHARE = 0.1
+_NARROW_SHARE = 0.05
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:

@@ -119,13 +119,13 @@ def _no_contact(
     count: int, fs: float, recorded: Sequence[Wave], kind: str, rng: np.random.Generator
 ) -> Wave:
     """What an amplifier gives without a heart on its input. NaN is a sample that was withheld."""
-    rail, time = rng.choice([-1, 1]) * log_uniform(rng, 1.2, 12), np.arange(count) / fs
+    rail, time = rng.choice([-1, 1]) * log_uniform(rng, 0.6, 10), np.arange(count) / fs
     if kind == "rail":
         wave = np.full(count, rail)
     elif kind == "recovery":
         wave = rail * np.exp(-(time - rng.uniform(0, 2)).clip(0) / log_uniform(rng, 0.7, 4))
     elif kind == "hum":
-        wave = (_hum(count, fs, rng) * abs(rail) * log_uniform(rng, 0.3, 5)).clip(
+        wave = (_hum(count, fs, rng) * abs(rail) * log_uniform(rng, 0.6, 10)).clip(
             -abs(rail), abs(rail)
         )
         if rng.random() < 0.4:
@@ -133,6 +133,11 @@ def _no_contact(
             wave[(time * rng.choice([50, 60]) + rng.random()) % 1 < rng.uniform(0.1, 0.45)] = np.nan
     elif kind == "quiet":
         wave = _hum(count, fs, rng) * rng.choice([0, log_uniform(rng, 0.02, 1)])
+    elif kind == "pops":
+        jolts = rng.standard_normal(count) * (rng.random(count) < log_uniform(rng, 0.3, 3) / fs)
+        wave = filtered(jolts, fs, 1, log_uniform(rng, 3, 40))
+        wave *= abs(rail) / max(np.abs(wave).max(), 1e-9)
+        wave += _hum(count, fs, rng) * abs(rail) * log_uniform(rng, 0.05, 2)
     else:
         wave = noise(count, fs, recorded, rng) * log_uniform(rng, 0.3, 4)
         wave = (wave - np.median(wave)).clip(-abs(rail), abs(rail))
@@ -152,7 +157,7 @@ def with_loose_lead(
         if late
         else (span[0], span[1] - span[0])
     )
-    kinds = ["rail", "recovery", "hum", "noise", "noise", "quiet"]
+    kinds = ["rail", "recovery", "hum", "hum", "pops", "noise", "noise", "quiet"]
     parts: list[Wave] = []
     while (left := count - sum(map(len, parts))) > 0:
         kind = rng.choice(kinds if parts or late else kinds[:-1])

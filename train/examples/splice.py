@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.device import LABELS
-from beatwire.train.examples.annotated import NO, YES, Example, Mark, never
+from beatwire.train.examples.annotated import NO, UNCLEAR, YES, Example, Mark
 from beatwire.train.examples.augment import Wave, filtered, log_uniform, qrs_height, to_counts
 
 N, S, V = (LABELS.index(label) for label in "NSV")
@@ -48,15 +48,16 @@ def _sinus_script(
     breathing, breath_s = log_uniform(rng, 0.005, 0.12), rng.uniform(3, 8)
     if healthy:
         # The young slow down abruptly as they breathe out, and the more so the slower their heart.
-        onset, blocked = {S: 0, V: 0}, 0
-        breathing = rng.uniform(0.02, 0.24) * min(rr, 1)
-    abruptness = log_uniform(rng, 0.3, 2)
+        onset, blocked, breath_s = {S: 0, V: 0}, 0, rng.uniform(3.5, 7)
+        breathing = rng.uniform(0.05, 0.32) * min(rr, 1) ** 1.5
+    abruptness, skew = log_uniform(rng, 0.3, 2), rng.uniform(0, 0.8)
     unrest, drift, clock = log_uniform(rng, 0.003, 0.03), 0.0, 0.0
     for _ in range(rng.integers(1, 12)):
         yield rr, N
     while True:
         drift = 0.98 * drift + rng.normal(0, unrest)
-        breath = np.tanh(abruptness * np.sin(2 * np.pi * clock / breath_s)) / np.tanh(abruptness)
+        phase = 2 * np.pi * clock / breath_s
+        breath = np.tanh(abruptness * np.sin(phase + skew * np.sin(phase))) / np.tanh(abruptness)
         cycle = rr * np.exp(drift + breathing * breath)
         kind = S if rng.random() < onset[S] else V if rng.random() < onset[V] else N
         if kind == N:
@@ -79,6 +80,28 @@ def _fibrillation_script(rr: float, rng: np.random.Generator) -> Iterator[tuple[
         yield (0.75 * interval, V) if rng.random() < ectopy else (interval, N)
 
 
+def _tachycardia_script(rr: float, rng: np.random.Generator) -> Iterator[tuple[float, int]]:
+    """Sinus beats and runs of V beats, some of which never end."""
+    fast, scatter = log_uniform(rng, 0.27, 0.58), log_uniform(rng, 0.005, 0.08)
+    while True:
+        for _ in range(rng.integers(6, 25)):
+            yield rr * rng.normal(1, 0.02), N
+        yield max(0.6 * rr, fast), V
+        for _ in range(rng.choice([1, rng.integers(2, 10), 500])):
+            yield fast * rng.normal(1, scatter), V
+        yield 1.4 * rr, N
+
+
+def _widened(normal: _Waves, height: float, rng: np.random.Generator) -> _Waves:
+    """A V beat for a patient who shows none: their QRS, slowed, with a T wave against it."""
+    times = np.linspace(-0.14, 0.4, 200)
+    qrs = normal.cuts[0] * np.exp(-((normal.times / 0.07) ** 4))
+    wave = np.interp(times / rng.uniform(1.9, 3), normal.times, qrs, 0, 0)
+    t_wave = np.exp(-(((times - rng.uniform(0.2, 0.26)) / 0.055) ** 2) / 2)
+    wave -= np.sign(wave.sum()) * rng.uniform(0.15, 0.5) * height * t_wave
+    return _Waves(times, wave[None] * rng.choice([-1, 1]) * log_uniform(rng, 0.6, 2))
+
+
 def _add(wave: Wave, fs: float, times: Wave, values: Wave) -> None:
     at = np.arange(max(int(times[0] * fs) + 1, 0), min(int(times[-1] * fs) + 1, len(wave)))
     wave[at] += np.interp(at / fs, times, values)
@@ -94,7 +117,7 @@ def splice(
     """The patient in a random rhythm; None if they have too few undisturbed normal beats.
 
     `extreme` adds what tries a detector: 25 to 250 beats a minute, tall T waves, unequal beats.
-    `rhythm` is `af`, `ectopic` or `healthy`.
+    `rhythm` is `af`, `vt`, `ectopic` or `healthy`.
     """
     if len(example.beats) < _FEWEST_BEATS:
         return None
@@ -116,10 +139,12 @@ def splice(
     rhythm = rhythm or rng.choice(["af", "ectopic", "healthy"], p=[0.25, 0.6, 0.15])
     fibrillating = rhythm == "af"
     rr = log_uniform(
-        rng, *{"af": (0.4, 1.4), "ectopic": (0.55, 1.6), "healthy": (0.38, 1.3)}[rhythm]
+        rng, *{"af": (0.4, 1.4), "vt": (0.55, 1.2), "ectopic": (0.55, 1.6), "healthy": (0.38, 0.7) if rng.random() < 0.25 else (0.7, 1.35)}[rhythm]
     )
-    sizes = dict.fromkeys(complexes, 1.0)
     height = qrs_height(example)
+    if rhythm == "vt" and V not in complexes:
+        complexes[V] = _widened(complexes[N], height, rng)
+    sizes = dict.fromkeys(complexes, 1.0)
     tall_t = 0.0
     if extreme:
         rr = log_uniform(rng, 0.24, 2.4)
@@ -131,6 +156,9 @@ def splice(
         if fibrillating
         else _sinus_script(rr, rhythm == "healthy", rng)
     )
+    if rhythm == "vt":
+        script = _tachycardia_script(rr, rng)
+    p_swell, p_lead = rng.uniform(-2.5, 2), rng.uniform(-0.15, 0.15)
     p_size, p_shift = rng.uniform(-1, 1.2), rng.uniform(-0.04, 0.05)
     wave = np.zeros(round(seconds * fs))
     clock, placed = 0.0, []
@@ -142,7 +170,9 @@ def splice(
         if kind != scripted:
             kind = N if fibrillating else S
         if kind != V and not fibrillating:
-            size, shift = (p_size, p_shift) if kind == S else (1, 0)
+            # As the rate swings, so does the place in the atrium where the beat starts.
+            swing = np.log(rr / max(interval, 0.235)) * (rhythm == "healthy")
+            size, shift = (p_size, p_shift) if kind == S else (1 + p_swell * swing, p_lead * swing)
             _add(wave, fs, clock + shift + p_waves.times, size * rng.choice(p_waves.cuts))
         if kind != BLOCKED:
             times = complexes[kind].times
@@ -167,6 +197,6 @@ def splice(
         beats=new_beats,
         labels=new_labels,
         unknown=np.empty((0, 2), np.int64),
-        marks=(*never("vf"), Mark("af", YES if fibrillating else NO)),
+        marks=(Mark("vf", UNCLEAR if rhythm == "vt" else NO), Mark("af", YES if fibrillating else NO)),
         verdict=None,
     )

@@ -26,21 +26,22 @@ from beatwire.train.rhythm.windows import BEAT_KINDS, FRAME_KINDS, Window, windo
 
 HIDDEN = {"frame": 24, "beat": 24, "verdict": 8}
 _BATCH = 64
-_LEARNING_RATE = 8e-3
+_LEARNING_RATE = 6e-3
 _DECAY = 0.05
 _INPUT_NOISE = 0.15
 _SMALLEST_SCALE = 0.06
 # For each kind, what counts: a step that should say no, one that should say yes, and a window's
 # worst false yes, since one is enough for a false alarm.
 _COSTS = {
-    "vf": (1, 1.5, 0.3),
+    "vf": (1, 2, 0.3),
     "af": (1.5, 1.5, 0.1),
-    "unreadable": (0.7, 0.7, 0),
-    "standstill": (0.5, 1, 0.05),
+    "unreadable": (0.7, 1.2, 0),
+    "standstill": (1, 2, 0.05),
     "is_beat": (2, 3, 0),
-    "ends_run": (2, 6, 0.5),
+    "ends_run": (2, 3, 0.6),
 }
 _SOMEWHERE_COST = 1.0
+_STRAYING_COST = 0.1
 _VERDICT_COSTS = (1.0, 1.3, 1.15, 1.0)
 
 
@@ -84,6 +85,10 @@ def _loss(answers: Answers, windows: Any) -> Array:
         (FRAME_KINDS, answers.frame, windows.frame_targets),
         (BEAT_KINDS, answers.beat, windows.beat_targets),
     ):
+        # Beyond their limits, goals and shares would get no other gradient and be stuck.
+        goals, shares = jnp.split(logits[..., len(kinds) :], 2, axis=2)
+        for beyond in (jnp.abs(goals) - 1, jnp.abs(shares - 0.5) - 0.5):
+            total += _STRAYING_COST * (jax.nn.relu(beyond) ** 2).mean()
         for index, kind in enumerate(kinds):
             logit, says = steps[kind] = logits[..., index], targets[..., index].T
             no, yes, worst = _COSTS[kind]

@@ -1,10 +1,13 @@
 """The examples that the rhythm model is shown, in groups that each get a share of its training."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
+from beatwire.device import LABELS
 from beatwire.recordings.simulate import Noise, Scene, simulate
 from beatwire.train.examples import emergencies
 from beatwire.train.examples.annotated import NO, YES, Example, Mark, never
@@ -100,17 +103,27 @@ def _around(example: Example, sample: int, rng: Generator) -> Example:
     return change_recorder(crop(example, start, sample - start + round(20 * example.fs)), rng)
 
 
-def _onsets(examples: Iterable[Example], kind: str) -> list[tuple[Example, int]]:
-    """Where episodes begin and end; no more than a dozen from one lead."""
+def _edges(examples: Iterable[Example], kind: str) -> list[tuple[Example, int]]:
+    """Where the episodes of a kind begin and end."""
+    return _places(examples, lambda e: [at for m in e.marks if m[:2] == (kind, YES) for at in m[2:]])
+
+
+def _runs(examples: Iterable[Example], pattern: str) -> list[tuple[Example, int]]:
+    """Where the beats' labels match a regular expression."""
+
+    def find(example: Example) -> list[int]:
+        labels = "".join(np.array(LABELS)[example.labels])
+        return [example.beats[match.start()] for match in re.finditer(pattern, labels)]
+
+    return _places(examples, find)
+
+
+def _places(examples: Iterable[Example], find: Callable[[Example], list[int]]) -> list[tuple[Example, int]]:
+    """No more than a dozen from one lead, since wearers are what is scarce."""
     found = []
     for example in examples:
-        if kind == "vt" and len(example.labels):
-            runs = np.convolve(example.labels == 2, [1, 1, 1])[: len(example.labels)] == 3
-            edges = example.beats[1:][runs[1:] & ~runs[:-1]].tolist()
-        else:
-            edges = [at for m in example.marks if m[:2] == (kind, YES) for at in m[2:]]
-        edges = [at for at in edges if 0 <= at < len(example.samples)]
-        found += [(example, at) for at in edges[:: 1 + len(edges) // 12]]
+        places = [at for at in find(example) if 0 <= at < len(example.samples)]
+        found += [(example, at) for at in places[:: 1 + len(places) // 12]]
     return found
 
 
@@ -150,14 +163,21 @@ def _spliced(corpus: Corpus, count: int, rng: Generator) -> Iterator[Example]:
             )
 
 
+def _long(corpus: Corpus, rhythm: str, count: int, rng: Generator) -> Iterator[Example]:
+    """Few annotated patients stay in AF or VT until their shapes have become the usual ones."""
+    patients = some(list(_whole(corpus.patients)), count // 2, rng)
+    for heart in (*patients, *some(corpus.ordinary_hearts, count // 2, rng)):
+        if example := splice(heart, 90, rng, rhythm=rhythm):
+            yield change_recorder(add_noise(example, corpus.noise, rng, 0.08), rng, 1.1)
+
+
 def _joined(corpus: Corpus, count: int, rng: Generator) -> Iterator[Example]:
-    """Short records teach nothing about when an episode ends, unless they follow one another."""
-    af, others = (
-        [leads[0] for leads in corpus.spot_checks if (leads[0].verdict == "af") == is_af]
-        for is_af in (True, False)
-    )
+    """Short records teach nothing of how an episode lasts and ends, unless they are joined."""
+    records = [leads[0] for leads in corpus.spot_checks]
+    af, others = ([one for one in records if (one.verdict == "af") == is_af] for is_af in (True, False))
     for pair in zip(some(af, count, rng), some(others, count, rng), strict=False):
-        yield join(*pair[:: rng.choice([-1, 1])])
+        first, second = pair[:: rng.choice([-1, 1])]
+        yield reduce(join, [first] * rng.integers(1, 5) + [second] * rng.integers(1, 3))
 
 
 def _spot_checks(corpus: Corpus, rng: Generator) -> Iterator[Example]:
@@ -184,7 +204,7 @@ def lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
         list(_whole(corpus.arrests)),
     )
     yield "spot checks", 36, _spot_checks(corpus, rng)
-    yield "joined", 2, _joined(corpus, 600, rng)
+    yield "joined", 6, _joined(corpus, 1000, rng)
     yield (
         "resting",
         3,
@@ -210,17 +230,16 @@ def lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
         ),
     )
     yield "spliced", 4, _spliced(corpus, 1000, rng)
-    yield "arrests", 5, (*arrests, *_excerpts(some(arrests, 200, rng), 240, rng))
-    for kind, share, sources in (
-        ("vt", 3, patients),
-        ("af", 1.5, patients),
-        ("vf", 2, patients + arrests),
+    yield "arrests", 6, (*arrests, *_excerpts(some(arrests, 200, rng), 240, rng))
+    for name, share, count, places in (
+        ("runs", 2, 600, _runs(patients, "V{3,}")),
+        ("near runs", 5, 1500, _runs(patients, "S{3,}|[^V][VF]{2}[^V]|V[^V]V{2}|SV|VS")),
+        ("af edges", 1, 300, _edges(patients, "af")),
+        ("vf edges", 2.5, 600, _edges(patients + arrests, "vf")),
     ):
-        yield (
-            f"{kind} edges",
-            share,
-            (_around(*edge, rng) for edge in some(_onsets(sources, kind), 600, rng)),
-        )
+        yield name, share, (_around(*place, rng) for place in some(places, count, rng))
+    yield "long af", 3, _long(corpus, "af", 500, rng)
+    yield "long vt", 2, _long(corpus, "vt", 500, rng)
     yield "true vt", 3, _alarms(corpus, ("vt", "vf"), True, 12, rng)
     yield "true asystole", 0.7, _alarms(corpus, ("asystole",), True, 12, rng)
     yield "true rates", 1.5, _alarms(corpus, ("bradycardia", "tachycardia"), True, 6, rng)
@@ -240,7 +259,7 @@ def lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
     )
     yield (
         "loose leads",
-        3.5,
+        5,
         (
             change_recorder(emergencies.with_loose_lead(h, noise, rng), rng)
             for h in _hearts(corpus, 1500, rng)

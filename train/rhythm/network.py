@@ -11,7 +11,6 @@ from beatwire.device.reference.rhythm.constants import SLOWEST_POOL_PACE
 Array = jax.Array
 # What is 1 here is this many counts on a device.
 UNIT = 2048
-_LEAK = 0.05
 
 
 class Weights(NamedTuple):
@@ -41,19 +40,13 @@ class Memory(NamedTuple):
 
 
 class Answers(NamedTuple):
-    """The logits at each step, the memories after the last, and each network's inputs."""
+    """The outputs at each step, the memories after the last, and each network's inputs."""
 
     frame: Array
     beat: Array
     verdict: Array
     memories: tuple[Memory, Memory]
     inputs: tuple[Array, Array, Array]
-
-
-def _clip(values: Array, low: float) -> Array:
-    """Beyond the limits a little gradient is left, so that no unit gets stuck there."""
-    clipped = values.clip(low, 1)
-    return clipped + _LEAK * ((values - clipped) - jax.lax.stop_gradient(values - clipped))
 
 
 def _standardised(weights: Weights, inputs: Array) -> Array:
@@ -66,7 +59,7 @@ def _standardised(weights: Weights, inputs: Array) -> Array:
 def _follow(
     weights: Weights, inputs: Array, count: Array, memory: Memory, jitter: Array
 ) -> tuple[Array, Array, Memory]:
-    """The logits and the states after each step, and the memory after `count` of them.
+    """The outputs and the states after each step, and the memory after `count` of them.
 
     The state is the last of the inputs, and is not standardised.
     """
@@ -80,11 +73,11 @@ def _follow(
     def step(state: Array, given: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
         hidden = jax.nn.relu(given[0] + state @ recurrent)
         goals, shares = jnp.split(hidden @ moves + move_bias, 2, axis=1)
-        state += (_clip(goals, -1) - state) * _clip(shares, 0) * given[1]
+        state += (goals.clip(-1, 1) - state) * shares.clip(0, 1) * given[1]
         return state, (hidden, state)
 
     last, (hidden, states) = jax.lax.scan(step, memory.state, (sums, live))
-    logits = hidden @ weights.second[:, : -2 * STATE_SIZE] + weights.second_bias[: -2 * STATE_SIZE]
+    outputs = hidden @ weights.second + weights.second_bias
 
     steps = memory.steps + jnp.cumsum(live, axis=0)
     paces = live * 2.0 ** -jnp.floor(jnp.log2(steps + 0.5)).clip(0, SLOWEST_POOL_PACE)
@@ -93,7 +86,7 @@ def _follow(
     mean = kept[0] * memory.mean + (paces * kept_after * states).sum(0)
     highest = jnp.maximum(memory.highest, states.max(0))
     return (
-        logits,
+        outputs,
         jnp.concatenate([memory.state[None], states]),
         Memory(last, mean, highest, steps[-1]),
     )
@@ -112,13 +105,13 @@ def answer(
         # One offset for a whole window stands for another wearer, which fresh noise would not.
         return noise * jax.random.normal(key, (1, *inputs.shape[1:]))
 
-    beat_logits, beat_states, beats = _follow(
+    beat_outputs, beat_states, beats = _follow(
         networks.beat, beat_inputs, windows.beat_count, memories[1], jitter(beat_key, beat_inputs)
     )
     seen = jnp.take_along_axis(beat_states, windows.beats_before.T[..., None].astype(int), axis=0)
     frame_inputs = jnp.concatenate([cues, seen], axis=2)
     frame_jitter = jitter(frame_key, frame_inputs).at[..., -STATE_SIZE:].multiply(0.1)
-    frame_logits, frame_states, frames = _follow(
+    frame_outputs, frame_states, frames = _follow(
         networks.frame, frame_inputs, windows.frame_count, memories[0], frame_jitter
     )
 
@@ -133,4 +126,4 @@ def answer(
         jnp.concatenate([beat_inputs, beat_states[:-1]], axis=2),
         pooled,
     )
-    return Answers(frame_logits, beat_logits, verdict, (frames, beats), inputs)
+    return Answers(frame_outputs, beat_outputs, verdict, (frames, beats), inputs)

@@ -163,7 +163,7 @@ void bw_events_queue(bw_pipeline *p, bw_beat *beat, unsigned ends_run) {
             /* In fibrillation no beat is due, so none is early. */
             beat->label = BW_LABEL_N;
         } else {
-            r->ages[BW_AGE_EARLY] = age - 1;
+            r->ages[BW_AGE_EARLY] = age - BW_REFRACTORY;
         }
     }
     if (r->queued < BW_QUEUE_SIZE) {

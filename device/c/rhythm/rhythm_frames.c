@@ -109,15 +109,21 @@ void bw_frames_start(bw_rhythm *r) {
 static int is_off(bw_pipeline *p, unsigned at) {
     bw_rhythm *r = &p->rhythm;
     const int16_t *s = p->filter.signal + at;
-    int still = s[7] == s[0] && s[14] == s[0];
+    const int32_t away = bw_abs(s[0] - r->baseline), height = r->level >> BW_HEIGHT_BITS;
+    const int still = s[7] == s[0] && s[14] == s[0];
     if (BW_LEARNED(p)) {
         int32_t envelope = p->filter.envelope[(at + BW_BLOCK_TICKS) / 2 - 1];
         if (envelope >= r->level >> BW_CALM_BITS) r->calm_blocks = 0;
         else if (r->calm_blocks < BW_CALM_BLOCKS) r->calm_blocks++;
         if (still && !envelope && r->floor > BW_RESTLESS_FLOOR) return 1;
-        still |= r->calm_blocks == BW_CALM_BLOCKS;
+        /* A signal that fills the ADC's range has its rails nearer than that. */
+        if (r->calm_blocks == BW_CALM_BLOCKS && 2 * away >= height) {
+            unsigned before = (at - (BW_CALM_BLOCKS - 1) * BW_BLOCK_TICKS) & (BW_SIGNAL_RING - 1);
+            int32_t drift = bw_abs((int32_t)s[0] - p->filter.signal[before]);
+            if (drift <= r->level >> BW_CALM_DRIFT_BITS) return 1;
+        }
     }
-    return still && bw_abs(s[0] - r->baseline) >= r->level >> BW_HEIGHT_BITS;
+    return still && away >= height;
 }
 
 void bw_frames_block(bw_pipeline *p, unsigned at) {

@@ -30,6 +30,8 @@ _DRIFT_FROM = const(56)
 _DRIFT_TO = const(192)
 _CALM_BLOCKS = const(8)
 _CALM_BITS = const(5)
+_CALM_DRIFT_BITS = const(11)
+_REFRACTORY = const(120)
 _RESTLESS_FLOOR = const(32)
 _SILENT_SCORE = const(12)
 _BROKEN_BLOCKS = const(4)
@@ -153,7 +155,7 @@ class Rhythm:
                 # In fibrillation no beat is due, so none is early.
                 record[_LABEL_AT] = _LABEL_N
             else:
-                episodes.ages[_AGE_EARLY] = age - 1
+                episodes.ages[_AGE_EARLY] = age - _REFRACTORY
         if not inside & _HOLDING and self.count < _QUEUE_SIZE:
             self.queue[self.count] = 4 * age + 2 * ends_run + ventricular
             self.count += 1
@@ -199,6 +201,7 @@ class Rhythm:
     def _is_off(self, at: int) -> bool:
         """A rail is a still signal further from the baseline than a QRS is high."""
         s = self.filter.signal
+        away, height = abs(s[at] - self.baseline), self.level >> _HEIGHT_BITS
         still = s[at] == s[at + 7] == s[at + 14]
         if self.episodes.model.beat_at:
             envelope = self.filter.envelope[(at + _BLOCK_TICKS - 2) >> 1]
@@ -206,8 +209,12 @@ class Rhythm:
             self.calm = min(self.calm + 1, _CALM_BLOCKS) if calm else 0
             if still and not envelope and self.floor > _RESTLESS_FLOOR:
                 return True
-            still = still or self.calm == _CALM_BLOCKS
-        return still and abs(s[at] - self.baseline) >= self.level >> _HEIGHT_BITS
+            # A signal that fills the ADC's range has its rails nearer than that.
+            if self.calm == _CALM_BLOCKS and 2 * away >= height:
+                before = s[(at - (_CALM_BLOCKS - 1) * _BLOCK_TICKS) & 255]
+                if abs(s[at] - before) <= self.level >> _CALM_DRIFT_BITS:
+                    return True
+        return still and away >= height
 
     def _follow(self, known_age: int, trusted: int) -> int:
         """Follows the queued beats, and returns whether there were trusted ones."""

@@ -24,9 +24,11 @@ HEIGHT_BITS = 5
 DRIFT_BITS = HEIGHT_BITS + 1
 # The drift is taken between these ticks, clear of the waves of beats outside the frame.
 DRIFT_FROM, DRIFT_TO = 56, 192
-# A rail with the ADC's noise on it: this many blocks in a row, this many octaves below the beats.
+# A rail with the ADC's noise on it: for this many blocks in a row, the envelope is this many
+# octaves below the beats', and the signal has moved by under 1/64 of their height.
 CALM_BLOCKS = 8
 CALM_BITS = 5
+CALM_DRIFT_BITS = HEIGHT_BITS + 6
 # Where the envelope's dips between beats are above this, a constant signal is lost data.
 RESTLESS_FLOOR = 32
 # A frame that lacks this many blocks is not judged.

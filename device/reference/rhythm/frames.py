@@ -7,7 +7,7 @@ judged. So noise and VF are known before the false beats in them can raise an al
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device.reference.constants import BLOCK_TICKS, ENVELOPE_RING, LABELS, SIGNAL_RING
+from beatwire.device.reference.constants import BLOCK_TICKS, ENVELOPE_RING, LABELS, REFRACTORY, SIGNAL_RING
 from beatwire.device.reference.limits import Limits
 from beatwire.device.reference.model import RhythmModel
 from beatwire.device.reference.results import EVENT, VITALS
@@ -100,7 +100,7 @@ class Follower:
             if "af" in episodes.open or episodes.sums["af"]:
                 beat["label"] = _N
             else:
-                episodes.early = position + 1
+                episodes.early = position + REFRACTORY
         if len(self._queue) < k.QUEUE_SIZE:
             self._queue.append((position, ventricular, ends_run))
         return True
@@ -109,13 +109,17 @@ class Follower:
         """A rail is a still signal further from the baseline than a QRS is high."""
         first, *later = self._signals.filtered[block * BLOCK_TICKS :][:BLOCK_TICKS:7].tolist()
         constant = later == [first, first]
-        far = abs(first - self._baseline) >= self._level >> k.HEIGHT_BITS
-        off = constant and far
+        away, height = abs(first - self._baseline), self._level >> k.HEIGHT_BITS
+        off = constant and away >= height
         if self._learned:
             envelope = int(self._signals.envelope[(block + 1) * BLOCK_TICKS // 2 - 1])
             calm = envelope < self._level >> k.CALM_BITS
             self._calm_blocks = min(self._calm_blocks + 1, k.CALM_BLOCKS) if calm else 0
-            off |= far and self._calm_blocks == k.CALM_BLOCKS
+            if self._calm_blocks == k.CALM_BLOCKS:
+                # A signal that fills the ADC's range has its rails nearer than that.
+                before = self._signals.filtered[(block + 1 - k.CALM_BLOCKS) * BLOCK_TICKS]
+                steady = abs(first - before) <= self._level >> k.CALM_DRIFT_BITS
+                off |= bool(steady) and 2 * away >= height
             off |= constant and not envelope and self._floor > k.RESTLESS_FLOOR
         evidence = 2 if self._signals.gaps[block] else 1 if off else -2
         if evidence > 0:
