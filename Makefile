@@ -31,11 +31,12 @@ tables: .venv/.installed
 	$(BIN)/python -m beatwire.device.tables
 	$(MAKE) .venv/.installed
 
-models: .venv/.installed
+models: .venv/.installed .venv/.dev
 	$(WITH_DATA) $(BIN)/python -m beatwire.train.shipped
 
 accuracy: .venv/.installed .venv/.dev
-	$(WITH_DATA) $(BIN)/python benchmarks/accuracy/beats.py
+	$(WITH_DATA) $(BIN)/python benchmarks/accuracy/beats.py && \
+		$(BIN)/python benchmarks/accuracy/rhythm.py --cross-validate
 
 # Run it with the oldest supported Python, for which the old releases have wheels.
 lowest:

@@ -14,7 +14,7 @@ from beatwire.host.commands.common import UNUSABLE_INPUT
 COMMANDS = {
     "demo": ("devices", "stream real ECG to a device runtime and check parity"),
     "data": ("recordings", "download a PhysioNet database"),
-    "train": ("models", "fit and quantise a beat classifier"),
+    "train": ("models", "fit a beat classifier, or tune a rhythm model"),
     "evaluate": ("models", "score beats, alarms and verdicts against labels"),
     "export": ("models", "write a model as ONNX, C, MicroPython and an Arduino library"),
     "analyze": ("recordings", "find beats and rhythm events in recordings"),

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from beatwire.train.beats.classifier import train
     from beatwire.train.beats.feature_table import beat_features
     from beatwire.train.beats.sklearn_import import from_sklearn
+    from beatwire.train.rhythm.tune import train_rhythm
     from beatwire.train.scoring.beats import score_beats
     from beatwire.train.scoring.evaluation import AnnotationFiles, evaluate
     from beatwire.train.scoring.matching import match_beats
@@ -22,6 +23,7 @@ __all__ = [
     "read_wearer",
     "score_beats",
     "train",
+    "train_rhythm",
 ]
 _MODULES = {
     "AnnotationFiles": "scoring.evaluation",
@@ -33,6 +35,7 @@ _MODULES = {
     "read_wearer": "wearer.personalize",
     "score_beats": "scoring.beats",
     "train": "beats.classifier",
+    "train_rhythm": "rhythm.tune",
 }
 
 

@@ -1,14 +1,20 @@
-"""The tables of docs/accuracy.md. All parts take about 20 minutes of one core."""
+"""The tables of docs/accuracy.md. All parts take about 20 minutes, beside the folds."""
 
 import argparse
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+if not __package__:
+    sys.path[0] = str(Path(__file__).resolve().parents[1])
+
+from accuracy.folds import FOLDS, fold_model, fold_of, fold_rows
 from beatwire.device import FEATURE_NAMES, LABELS, Model, load_model, run
 from beatwire.device.reference.constants import FEATURE_GROUPS
 from beatwire.recordings import (
@@ -18,11 +24,9 @@ from beatwire.recordings import (
     read_annotations,
     read_recording,
 )
-from beatwire.train import shipped
 from beatwire.train.beats.classifier import (
     fit_classifier,
     quantise,
-    read_noise,
     read_patients,
     score_example,
 )
@@ -31,10 +35,11 @@ from beatwire.train.scoring.beats import BeatScore, score_beats
 from beatwire.train.scoring.evaluation import AnnotationFiles, evaluate
 from beatwire.train.scoring.matching import LEARNING_S
 from beatwire.train.scoring.table import table
+from beatwire.train.shipped import recipe
+from beatwire.train.shipped.data import read_corpus
 
 Patients = list[list[Example]]
 Detector = Callable[[NDArray[np.float64], float], Iterable[int]]
-FOLDS = 4
 
 
 @cache
@@ -42,26 +47,13 @@ def patients(names: str | tuple[str, ...]) -> Patients:
     return read_patients(names)
 
 
-@cache
-def folds() -> list[tuple[shipped.Groundwork, set[str]]]:
-    """The whole recipe, gate included, refitted with each quarter of the patients left out."""
-    everyone, noise = patients(shipped.RECORDINGS), read_noise(shipped.NOISE)
-    names = [leads[0].patient for leads in patients(("mitdb:ds1", *shipped.SVDB))]
-    left_out = [set(names[fold::FOLDS]) for fold in range(FOLDS)]
-    return [
-        (shipped.Groundwork.of([p for p in everyone if p[0].patient not in out], noise), out)
-        for out in left_out
-    ]
-
-
-def cross_validated(fit: Callable[[shipped.Groundwork], Model]) -> dict[str, BeatScore]:
-    models = [(fit(groundwork), out) for groundwork, out in folds()]
+def cross_validated(fit: Callable[[int], Model]) -> dict[str, BeatScore]:
+    """`fit` gives the model of a fold, which saw none of the fold's records."""
+    models = [fit(fold) for fold in range(FOLDS)]
     return {
         name: BeatScore.gross(
-            score_example(leads[0], model, LEARNING_S)
-            for model, out in models
+            score_example(leads[0], models[fold_of(leads[0].patient)], LEARNING_S)
             for leads in patients(name)
-            if leads[0].patient in out
         )
         for name in ("mitdb:ds1", "svdb")
     }
@@ -82,14 +74,12 @@ def scores_of(subject: Model | None) -> dict[str, BeatScore]:
 
 def headline() -> str:
     columns = {"OSEA": scores_of(None)}
-    for kind in shipped.KINDS:
+    for kind in recipe.KINDS:
         columns[kind] = scores_of(load_model(kind))
-        columns[kind] |= cross_validated(lambda groundwork, kind=kind: groundwork.model(kind))
+        columns[kind] |= cross_validated(partial(fold_model, kind=kind))
     columns["OSEA"]["mitdb:ds1"] = evaluate(
         "mitdb:ds1", AnnotationFiles("osea", data_folder() / "osea/mitdb")
     ).beats
-    alone = shipped.Groundwork.of(patients("mitdb:ds1"), read_noise(shipped.NOISE)).model("mlp")
-    columns["mlp, DS1 alone"] = scores_of(alone)
     lines = [
         ("QRS", "mitdb", "48 records"),
         ("QRS", "mitdb:ds2", "unseen"),
@@ -143,16 +133,18 @@ def peers() -> str:
 
 
 def ablation() -> str:
-    def without(groups: Sequence[str]) -> Callable[[shipped.Groundwork], Model]:
+    def without(groups: Sequence[str]) -> Callable[[int], Model]:
         kept = np.array(
             [all(name not in FEATURE_GROUPS[g] for g in groups) for name in FEATURE_NAMES]
         )
 
-        def fit(groundwork: shipped.Groundwork) -> Model:
-            rows = replace(groundwork.rows, inputs=groundwork.rows.inputs * kept)
-            model = replace(groundwork, rows=rows).model("mlp")
+        def fit(fold: int) -> Model:
+            rows, whole = fold_rows(fold), fold_model(fold, "mlp")
+            model = recipe.Groundwork(whole.gate, replace(rows, inputs=rows.inputs * kept)).model(
+                "mlp"
+            )
             blind = replace(model.layers[0], weights=model.layers[0].weights * kept)
-            return replace(model, layers=(blind, *model.layers[1:]))
+            return replace(whole, layers=(blind, *model.layers[1:]))
 
         return fit
 
@@ -167,11 +159,12 @@ def ablation() -> str:
 
 def quantising() -> str:
     """The shipped recipe again, to get the float classifiers; both label the same beats."""
-    groundwork = shipped.Groundwork.of(patients(shipped.RECORDINGS), read_noise(shipped.NOISE))
+    groundwork = recipe.Groundwork.of(read_corpus())
     rows: list[list[object]] = [["DS2", "V", "S", "equals the shipped model"]]
-    for kind in shipped.KINDS:
-        classifier = fit_classifier(groundwork.rows, kind, shipped.SEED)
+    for kind in recipe.KINDS:
+        classifier = fit_classifier(groundwork.rows, kind, recipe.SEED)
         model = quantise(classifier, groundwork.gate, groundwork.rows)
+        model = replace(model, rhythm=load_model(kind).rhythm)
         scores: dict[str, list[BeatScore]] = {"float": [], "8-bit": []}
         for example, *_ in patients("mitdb:ds2"):
             results = run(example.samples, example.fs, model)

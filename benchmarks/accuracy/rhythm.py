@@ -4,6 +4,7 @@ import argparse
 import json
 import sys
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 if not __package__:
@@ -11,6 +12,7 @@ if not __package__:
 
 from accuracy.alarms import faults, holter, labelled, ventricular
 from accuracy.alarms.outcomes import Figures, ModelFor, Runner
+from accuracy.folds import model_without
 from beatwire.device import load_model
 from beatwire.train.scoring.table import table
 
@@ -60,11 +62,21 @@ def main() -> None:
         action="store_true",
         help=f"leave out the parts that are for reporting only: {', '.join(FOR_REPORTING)}",
     )
+    parser.add_argument(
+        "--cross-validate",
+        action="store_true",
+        help="score each record with the recipe refitted without it; the first time takes an hour",
+    )
     parser.add_argument("--json", action="store_true", help="print JSON")
     args = parser.parse_args()
     model = load_model(args.model)
     parts = args.only or (FOR_CHOOSING if args.choosing else PARTS)
-    measured = figures(lambda database, record: model, parts)
+    if args.cross_validate:
+        if args.model not in ("mlp", "knn"):
+            parser.error("only the recipes of mlp and knn can be cross-validated")
+        measured = figures(partial(model_without, kind=args.model), parts)
+    else:
+        measured = figures(lambda database, record: model, parts)
     if not measured:
         parser.error("the recordings of that part are not at hand")
     print(json.dumps(measured, indent=2) if args.json else table(list(measured.items())))

@@ -129,9 +129,8 @@ def train(
     """Fit and quantise a classifier. The same recordings and seed give the same model.
 
     It learns from the features that the device computes at its own detections, and keeps the
-    shipped detector and rhythm model.
-    `noise` names recordings of noise alone to mix in, beside synthetic noise.
-    `progress(steps, purpose)` may wrap each stage's steps, as `tqdm` does.
+    shipped detector and rhythm model. `noise` names recordings of noise alone to mix in, beside
+    synthetic noise. `progress(steps, purpose)` may wrap each stage's steps, as `tqdm` does.
     """
     if kind not in ("mlp", "knn"):
         raise ValueError(f"there is no model kind {kind!r}; choose mlp or knn")

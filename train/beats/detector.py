@@ -96,6 +96,8 @@ def _lessons(corpus: Corpus, rng: np.random.Generator) -> Iterator[tuple[Example
             yield augment.change_recorder(faulty, rng), weight
             still = with_standstill(augment.random_crop(example, 40, rng), noise, rng)
             yield augment.change_recorder(still, rng), weight
+            if run := splice(example, 25, rng, extreme=True, rhythm="vt"):
+                yield augment.change_recorder(run, rng), 0.7 * weight
             if spliced := splice(example, 40, rng, extreme=True):
                 yield augment.change_recorder(spliced, rng), weight
     for _ in range(150):

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from beatwire.device import FEATURE_NAMES, LABELS, Model, run
 from beatwire.train.examples import augment
-from beatwire.train.examples.annotated import FALSE_DETECTION, Example, Rows, beat_rows
+from beatwire.train.examples.annotated import FALSE_DETECTION, YES, Example, Rows, beat_rows
 from beatwire.train.examples.augment import Wave
 from beatwire.train.examples.corpus import Corpus
 from beatwire.train.examples.model_labels import with_beats_of
@@ -21,6 +22,9 @@ _CLASS_WEIGHTS = {"S": 1.8, "V": 1.5, "F": 0.5}
 _SPLICED_WEIGHT = 0.3
 _NORMAL_RECORD_WEIGHT = 0.6
 _BREATHING_WEIGHT = 0.6
+_RUN_WEIGHT = 4
+# As features: an RR under 0.65 s, and a QRS far from the usual one.
+_FAST, _UNUSUAL = -40, 10
 _COMMITTEE = 4
 _FEWEST_PATIENTS = 3 * _COMMITTEE
 
@@ -85,6 +89,26 @@ def _normal_rows(example: Example, model: Model) -> Rows:
     return Rows.of(example.patient, features, np.where(strange, FALSE_DETECTION, 0))
 
 
+def _run_rows(example: Example, model: Model) -> Rows:
+    """Model-labelled: where VT is marked, three fast beats in a row of unusual shape are V."""
+    results = run(example.samples, example.fs, model)
+    features = results.beats["features"]
+    rr, distance = (features[:, FEATURE_NAMES.index(name)] for name in ("rr", "qrs_distance"))
+    fits = (example.says("vt", results.samples) >= YES) & (rr < _FAST) & (distance > _UNUSUAL)
+    in_run = ndimage.binary_opening(fits, np.ones(3, bool))
+    rows = Rows.of(example.patient, features[in_run], np.full(in_run.sum(), LABELS.index("V")))
+    return rows.weighted(_RUN_WEIGHT / np.sqrt(max(len(rows), 4)))
+
+
+def _emergency_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> Iterator[Rows]:
+    """The annotated patients have few runs, and short ones."""
+    alarmed = (leads for kind, is_true, leads in corpus.alarms if is_true and kind == "vt")
+    for leads in (*alarmed, *corpus.arrests):
+        for example in leads:
+            for _ in range(3):
+                yield _run_rows(augment.change_recorder(example, rng, 1.1), model)
+
+
 def _everyday_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> Iterator[Rows]:
     """Thousands of ordinary hearts: as recorded, in other rhythms, and in real artefacts."""
     for leads in corpus.spot_checks:
@@ -92,7 +116,10 @@ def _everyday_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> It
             rows = _normal_rows(leads[0], model)
             yield rows.thin(_plainly_normal(rows), 0.1, rng).weighted(_NORMAL_RECORD_WEIGHT)
     normal = [heart for heart in corpus.ordinary_hearts if heart.verdict == "normal"]
-    for rhythm, count, weight in (("ectopic", 400, _SPLICED_WEIGHT), ("healthy", 700, _BREATHING_WEIGHT)):
+    for rhythm, count, weight in (
+        ("ectopic", 400, _SPLICED_WEIGHT),
+        ("healthy", 700, _BREATHING_WEIGHT),
+    ):
         for example in augment.some(normal, count, rng):
             if spliced := splice(example, 80, rng, rhythm=rhythm):
                 rows = beat_rows(augment.change_recorder(spliced, rng), model)
@@ -133,4 +160,10 @@ def beat_set(
     rng = np.random.default_rng(seed)
     patients = progress(corpus.patients, "beats")
     rows = [_patient_rows(leads, model, corpus.noise, rng) for leads in patients]
-    return _by_committee(Rows.join([*rows, *_everyday_rows(corpus, model, rng)]), rng, progress)
+    return _by_committee(
+        Rows.join(
+            [*rows, *_everyday_rows(corpus, model, rng), *_emergency_rows(corpus, model, rng)]
+        ),
+        rng,
+        progress,
+    )

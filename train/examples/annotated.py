@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from beatwire.device import LABELS, Limits, Model, Results, run
 from beatwire.device.native import NativeStream
@@ -86,6 +86,16 @@ class Example:
     def known(self, samples: NDArray[np.int64]) -> NDArray[np.bool_]:
         starts, ends = np.sort(self.unknown, axis=0).T
         return np.searchsorted(starts, samples, "right") <= np.searchsorted(ends, samples)
+
+    def says(
+        self, kind: str, samples: NDArray[np.int64], otherwise: ArrayLike = UNCLEAR
+    ) -> NDArray[np.int64]:
+        """What the marks of one kind say at each of `samples`."""
+        says = np.broadcast_to(otherwise, samples.shape).copy()
+        for mark in self.marks:
+            if mark.kind == kind:
+                says[(samples >= mark.start) & (samples < mark.stop)] = mark.says
+        return says
 
     def match(self, found: NDArray[np.int64]) -> NDArray[np.int64]:
         """For each of `found`, the index of the true beat that it is nearest to, or -1."""

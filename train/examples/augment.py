@@ -39,7 +39,7 @@ def _butterworth(order: int, steps: int, kind: str) -> tuple[Wave, Wave]:
 
 
 def filtered(wave: Wave, fs: float, order: int, hz: float, kind: str = "low") -> Wave:
-    """The corner is rounded to an eighth of an octave, since designing a filter is the slow part."""
+    """The corner is rounded to an eighth of an octave, since designing a filter is slow."""
     return signal.lfilter(*_butterworth(order, round(8 * np.log2(2 * hz / fs)), kind), wave)
 
 
@@ -101,7 +101,7 @@ def noise(count: int, fs: float, recorded: Sequence[Wave], rng: np.random.Genera
 def add_noise(
     example: Example, recorded: Sequence[Wave], rng: np.random.Generator, most: float = 0.3
 ) -> Example:
-    """Noise that comes and goes, by default at about 1 to 21 dB as the noise stress test counts it."""
+    """Noise that comes and goes; by default about 1 to 21 dB in the noise stress test's terms."""
     count, fs = len(example.samples), example.fs
     stretch = round(fs * log_uniform(rng, 3, 60))
     switches = np.repeat(rng.random(count // stretch + 2) < 0.7, 4)

@@ -98,7 +98,7 @@ def with_standstill(
         stretch += disturbance / np.ptp(disturbance) * log_uniform(rng, 0.03, 0.4)
     if rng.random() < 0.6:
         wander = filtered(rng.standard_normal(count), fs, 2, rng.uniform(0.15, 0.8))
-        stretch += wander / np.ptp(wander) * log_uniform(rng, 0.05, 0.8)
+        stretch += wander / np.ptp(wander) * log_uniform(rng, 0.05, 1.5)
     if rng.random() < 0.5:
         period_s = rr if rng.random() < 0.6 else rng.uniform(0.5, 2)
         stretch += _pulses(count, fs, period_s, _p_wave(fs, rng), rng)

@@ -139,7 +139,13 @@ def splice(
     rhythm = rhythm or rng.choice(["af", "ectopic", "healthy"], p=[0.25, 0.6, 0.15])
     fibrillating = rhythm == "af"
     rr = log_uniform(
-        rng, *{"af": (0.4, 1.4), "vt": (0.55, 1.2), "ectopic": (0.55, 1.6), "healthy": (0.38, 0.7) if rng.random() < 0.25 else (0.7, 1.35)}[rhythm]
+        rng,
+        *{
+            "af": (0.4, 1.4),
+            "vt": (0.55, 1.2),
+            "ectopic": (0.55, 1.6),
+            "healthy": (0.38, 0.7) if rng.random() < 0.25 else (0.7, 1.35),
+        }[rhythm],
     )
     height = qrs_height(example)
     if rhythm == "vt" and V not in complexes:
@@ -147,7 +153,7 @@ def splice(
     sizes = dict.fromkeys(complexes, 1.0)
     tall_t = 0.0
     if extreme:
-        rr = log_uniform(rng, 0.24, 2.4)
+        rr = rr if rhythm == "vt" else log_uniform(rng, 0.24, 2.4)
         sizes[V] = log_uniform(rng, 0.3, 3)
         tall_t = rng.choice([0, 0, 1, -0.5]) * rng.uniform(0.3, 1.3) * height
     t_top_s, t_width_s = rng.uniform(0.2, 0.3), rng.uniform(0.03, 0.06)
@@ -197,6 +203,9 @@ def splice(
         beats=new_beats,
         labels=new_labels,
         unknown=np.empty((0, 2), np.int64),
-        marks=(Mark("vf", UNCLEAR if rhythm == "vt" else NO), Mark("af", YES if fibrillating else NO)),
+        marks=(
+            Mark("vf", UNCLEAR if rhythm == "vt" else NO),
+            Mark("af", YES if fibrillating else NO),
+        ),
         verdict=None,
     )

@@ -1,1 +1,1 @@
-"""Fits what raises rhythm events. May import: scoring."""
+"""Fits the rhythm networks, with JAX. May import: examples, learners, scoring."""

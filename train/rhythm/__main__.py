@@ -1,5 +1,5 @@
-"""Refits device/reference/rhythm/weights.py. That changes results, so it makes a new pipeline."""
+"""The rhythm model is in the model file, so refitting it means refitting the shipped models."""
 
-from beatwire.train.rhythm.regressions import main
+import runpy
 
-main()
+runpy.run_module("beatwire.train.shipped", run_name="__main__")

@@ -18,7 +18,7 @@ from beatwire.device.reference.constants import (
     VERDICT_INPUTS,
     VERDICTS,
 )
-from beatwire.train.examples.annotated import NO, SOMEWHERE, YES
+from beatwire.train.examples.annotated import NO, SOMEWHERE, UNCLEAR, YES
 from beatwire.train.learners.mlp import Progress, quietly
 from beatwire.train.rhythm.lessons import Group
 from beatwire.train.rhythm.network import UNIT, Answers, Array, Memory, Networks, Weights, answer
@@ -38,10 +38,11 @@ _COSTS = {
     "unreadable": (0.7, 1.2, 0),
     "standstill": (1, 2, 0.05),
     "is_beat": (2, 3, 0),
-    "ends_run": (2, 3, 0.6),
+    "ends_run": (1.5, 6, 0.3),
 }
 _SOMEWHERE_COST = 1.0
 _STRAYING_COST = 0.1
+_LEASH = 0.01
 _VERDICT_COSTS = (1.0, 1.3, 1.15, 1.0)
 
 
@@ -110,6 +111,21 @@ def _loss(answers: Answers, windows: Any) -> Array:
     return total + 2 * (wrong * jnp.array(_VERDICT_COSTS)[verdict] * (windows.verdict >= 0)).mean()
 
 
+def _forgetting(answers: Answers, earlier: Answers, windows: Any) -> Array:
+    wrong = optax.softmax_cross_entropy(answers.verdict, jax.nn.softmax(earlier.verdict))
+    total = (wrong * (windows.verdict == UNCLEAR)).mean()
+    for now, then, targets in (
+        (answers.frame, earlier.frame, windows.frame_targets),
+        (answers.beat, earlier.beat, windows.beat_targets),
+    ):
+        kinds = targets.shape[-1]
+        wrong = optax.sigmoid_binary_cross_entropy(
+            now[..., :kinds], jax.nn.sigmoid(then[..., :kinds])
+        )
+        total += kinds * (wrong * (jnp.swapaxes(targets, 0, 1) == UNCLEAR)).mean()
+    return total
+
+
 def fresh_networks(windows: Windows, rng: np.random.Generator) -> Networks:
     def weights(name: str, given: NDArray[np.int16], inputs: int, logits: int) -> Weights:
         mean, scale = np.zeros(inputs), np.ones(inputs)
@@ -168,17 +184,21 @@ def fit_networks(
     start: Networks,
     steps: int,
     seed: int,
-    rate: float = _LEARNING_RATE,
+    tune: bool = False,
     progress: Progress = quietly,
 ) -> tuple[Networks, tuple[NDArray[np.float32], ...]]:
-    """The fitted networks, and typical inputs of each."""
+    """The fitted networks, and typical inputs of each.
+
+    To `tune` is to stay near `start`, and to keep its answers wherever the windows give none.
+    """
+    rate = _LEARNING_RATE / 5 if tune else _LEARNING_RATE
     decayed = Weights(False, False, True, False, True, False)
     optimiser = optax.chain(
         optax.clip_by_global_norm(1),
         optax.adamw(
             optax.warmup_cosine_decay_schedule(0, rate, steps // 30, steps, rate / 200),
             b2=0.99,
-            weight_decay=_DECAY,
+            weight_decay=0 if tune else _DECAY,
             mask=Networks(decayed, decayed, decayed),
         ),
     )
@@ -190,7 +210,12 @@ def fit_networks(
         def loss(networks: Networks) -> tuple[Array, Array]:
             key = jax.random.fold_in(jax.random.key(seed), step)
             answers = answer(networks, batch, _unpacked(before), key, _INPUT_NOISE)
-            return _loss(answers, batch), jnp.stack([jnp.hstack(m) for m in answers.memories], 1)
+            total = _loss(answers, batch)
+            if tune:
+                earlier = answer(start, batch, _unpacked(before), key, _INPUT_NOISE)
+                moved = optax.tree.norm(optax.tree.sub(networks, start), squared=True)
+                total += _forgetting(answers, earlier, batch) + _LEASH * moved
+            return total, jnp.stack([jnp.hstack(m) for m in answers.memories], 1)
 
         slopes, after = jax.grad(loss, has_aux=True)(networks)
         changes, trends = optimiser.update(slopes, trends, networks)

@@ -1,4 +1,4 @@
-"""Turns the float rhythm networks into a device's layers."""
+"""Turns the float rhythm networks into a device's layers, and back."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.device.reference.constants import FEATURE_SCALE, FRAME_OUTPUTS, LEARNED_KINDS
-from beatwire.device.reference.model import Layer, RhythmModel
+from beatwire.device.reference.model import Activation, Layer, RhythmModel
 from beatwire.train.examples.annotated import R_PREFERENCE
-from beatwire.train.learners.quantise import quantise_network
+from beatwire.train.learners.quantise import LOGIT_UNIT, quantise_network
 from beatwire.train.rhythm.network import UNIT, Networks, Weights
 from beatwire.train.rhythm.windows import BEAT_KINDS, FRAME_KINDS
 
@@ -30,7 +30,7 @@ _BYTE = UNIT // FEATURE_SCALE
 
 
 def _layers(weights: Weights, inputs: NDArray[np.float32]) -> tuple[Layer, ...]:
-    """The quantiser takes bytes; a device offers 16 times as much, so the first layer shifts more."""
+    """The quantiser takes bytes. A device offers 16 times as much, so the first shift grows."""
     first, second = quantise_network(
         [weights.first, weights.second],
         [weights.first_bias, weights.second_bias],
@@ -63,3 +63,33 @@ def to_device(
     frame_layers, beat_layers, verdict_layers = map(_layers, floats, inputs)
     limits = tuple(limit for kind in LEARNED_KINDS for limit in thresholds[kind])
     return RhythmModel(frame_layers, beat_layers, verdict_layers, limits, R_PREFERENCE)
+
+
+def _floats(layers: Sequence[Layer], like: Weights) -> Weights:
+    shape = [(layer.inputs, layer.activation) for layer in layers]
+    if len(layers) != 2 or shape[0] != (len(like.mean), Activation.RELU):
+        raise ValueError("only rhythm networks with one hidden layer on all inputs can be tuned")
+    (first, first_bias), (second, second_bias) = (
+        (layer.weights.T / 2**layer.shift, layer.bias / 2**layer.shift - 0.5) for layer in layers
+    )
+    first_bias, first = first_bias + UNIT * like.mean @ first, UNIT * like.scale[:, None] * first
+    # A ReLU passes any factor; these give the weights the size that the optimiser expects.
+    sizes = np.linalg.norm(first, axis=0).clip(1e-6)
+    fitted = (
+        first / sizes,
+        first_bias / sizes,
+        second * sizes[:, None] / LOGIT_UNIT,
+        second_bias / LOGIT_UNIT,
+    )
+    return Weights(like.mean, like.scale, *map(np.float32, fitted))
+
+
+def from_device(model: RhythmModel, like: Networks) -> Networks:
+    """The same networks in floating point, on inputs standardised as in `like`."""
+    frame, beat, verdict = map(_floats, (model.frame, model.beat, model.verdict), like)
+    frame = frame._replace(
+        second=np.delete(frame.second, _FLUTTER, axis=1),
+        second_bias=np.delete(frame.second_bias, _FLUTTER),
+    )
+    back = {kind: -lean for kind, lean in LEANS.items()}
+    return Networks(_leaning(frame, FRAME_KINDS, back), _leaning(beat, BEAT_KINDS, back), verdict)

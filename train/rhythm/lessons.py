@@ -1,7 +1,7 @@
 """The examples that the rhythm model is shown, in groups that each get a share of its training."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -105,7 +105,9 @@ def _around(example: Example, sample: int, rng: Generator) -> Example:
 
 def _edges(examples: Iterable[Example], kind: str) -> list[tuple[Example, int]]:
     """Where the episodes of a kind begin and end."""
-    return _places(examples, lambda e: [at for m in e.marks if m[:2] == (kind, YES) for at in m[2:]])
+    return _places(
+        examples, lambda e: [at for m in e.marks if m[:2] == (kind, YES) for at in m[2:]]
+    )
 
 
 def _runs(examples: Iterable[Example], pattern: str) -> list[tuple[Example, int]]:
@@ -118,7 +120,9 @@ def _runs(examples: Iterable[Example], pattern: str) -> list[tuple[Example, int]
     return _places(examples, find)
 
 
-def _places(examples: Iterable[Example], find: Callable[[Example], list[int]]) -> list[tuple[Example, int]]:
+def _places(
+    examples: Iterable[Example], find: Callable[[Example], list[int]]
+) -> list[tuple[Example, int]]:
     """No more than a dozen from one lead, since wearers are what is scarce."""
     found = []
     for example in examples:
@@ -174,7 +178,9 @@ def _long(corpus: Corpus, rhythm: str, count: int, rng: Generator) -> Iterator[E
 def _joined(corpus: Corpus, count: int, rng: Generator) -> Iterator[Example]:
     """Short records teach nothing of how an episode lasts and ends, unless they are joined."""
     records = [leads[0] for leads in corpus.spot_checks]
-    af, others = ([one for one in records if (one.verdict == "af") == is_af] for is_af in (True, False))
+    af, others = (
+        [one for one in records if (one.verdict == "af") == is_af] for is_af in (True, False)
+    )
     for pair in zip(some(af, count, rng), some(others, count, rng), strict=False):
         first, second = pair[:: rng.choice([-1, 1])]
         yield reduce(join, [first] * rng.integers(1, 5) + [second] * rng.integers(1, 3))
@@ -233,14 +239,14 @@ def lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
     yield "arrests", 6, (*arrests, *_excerpts(some(arrests, 200, rng), 240, rng))
     for name, share, count, places in (
         ("runs", 2, 600, _runs(patients, "V{3,}")),
-        ("near runs", 5, 1500, _runs(patients, "S{3,}|[^V][VF]{2}[^V]|V[^V]V{2}|SV|VS")),
+        ("near runs", 3, 1000, _runs(patients, "S{3,}|[^V][VF]{2}[^V]|V[^V]V{2}|SV|VS")),
         ("af edges", 1, 300, _edges(patients, "af")),
         ("vf edges", 2.5, 600, _edges(patients + arrests, "vf")),
     ):
         yield name, share, (_around(*place, rng) for place in some(places, count, rng))
     yield "long af", 3, _long(corpus, "af", 500, rng)
-    yield "long vt", 2, _long(corpus, "vt", 500, rng)
-    yield "true vt", 3, _alarms(corpus, ("vt", "vf"), True, 12, rng)
+    yield "long vt", 1, _long(corpus, "vt", 300, rng)
+    yield "true vt", 3.5, _alarms(corpus, ("vt", "vf"), True, 12, rng)
     yield "true asystole", 0.7, _alarms(corpus, ("asystole",), True, 12, rng)
     yield "true rates", 1.5, _alarms(corpus, ("bradycardia", "tachycardia"), True, 6, rng)
     yield "false alarms", 5, _alarms(corpus, ("vt", "vf", "asystole", "bradycardia"), False, 6, rng)
@@ -272,3 +278,18 @@ def lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
     )
     yield "no heart", 0.7, _without_heart(300, rng)
     yield "simulated", 2.5, simulated(200, rng)
+
+
+def own_lessons(examples: Sequence[Example], rng: Generator) -> list[Group]:
+    """A user's examples, beside emergencies that they may lack and that must not be forgotten."""
+    varied = (
+        change_recorder(e, rng, _SAME_PACE)
+        for e in some(examples, min(2 * len(examples), 2000), rng)
+    )
+    hearts = [random_crop(example, 60, rng) for example in some(examples, 150, rng)]
+    return [
+        ("own", 6, (*examples, *varied)),
+        ("standstills", 1, (emergencies.with_standstill(heart, (), rng) for heart in hearts)),
+        ("loose leads", 1, (emergencies.with_loose_lead(heart, (), rng) for heart in hearts)),
+        ("simulated", 2, simulated(60, rng)),
+    ]

@@ -44,16 +44,6 @@ class Window(NamedTuple):
     is_first: bool
 
 
-def _said(
-    example: Example, kind: str, samples: Integers, otherwise: Integers | int = UNCLEAR
-) -> Integers:
-    says = np.broadcast_to(otherwise, samples.shape).copy()
-    for mark in example.marks:
-        if mark.kind == kind:
-            says[(samples >= mark.start) & (samples < mark.stop)] = mark.says
-    return says
-
-
 def _count_between(samples: Integers, starts: Integers, stops: Integers) -> Integers:
     return np.searchsorted(samples, stops) - np.searchsorted(samples, starts)
 
@@ -81,15 +71,18 @@ def _frame_targets(example: Example, found: Integers, ends: Integers) -> Integer
     by_beats, columns = _told_by_beats(example, found, ends), []
     for kind in FRAME_KINDS:
         first, *others = (
-            _said(
-                example,
+            example.says(
                 kind,
                 (ends - round(back * example.fs)).clip(0),
                 by_beats.get(kind, UNCLEAR),
             )
             for back in _LOOKS_BACK_S.get(kind, _WITHIN_FRAME_S)
         )
-        columns.append(np.where(np.all(np.equal(others, first), axis=0), first, UNCLEAR))
+        column = np.where(np.all(np.equal(others, first), axis=0), first, UNCLEAR)
+        if kind == "vf":
+            # A burst may fill no whole frame.
+            column[np.sum(np.equal([first, *others], YES), axis=0) >= 2] = YES
+        columns.append(column)
     vf, af, noise, still = columns
     # Without beats to go by, the device does not ask about AF.
     af[(noise == YES) | (still == YES) | (vf == YES)] = UNCLEAR
@@ -114,9 +107,9 @@ def _beat_targets(example: Example, found: Integers) -> Integers:
         NO,
     )
     # Plain beats that a model labelled may well be a sustained VT, so marks overrule them.
-    run = _said(example, "vt", found, run)
+    run = example.says("vt", found, run)
     third_last = np.append([-np.inf] * 2, found)[: len(found)]
-    in_mark = _said(example, "vt", third_last.clip(0).astype(int), run) == run
+    in_mark = example.says("vt", third_last.clip(0).astype(int), run) == run
     fast = found - third_last < _SLOWEST_RUN_S * example.fs
     run[(run >= YES) & ~in_mark | (run == SOMEWHERE) & ~fast] = UNCLEAR
     is_beat[(run == YES) & (is_beat == UNCLEAR)] = YES

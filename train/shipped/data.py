@@ -30,6 +30,12 @@ PATIENTS = (
     "qtdb-sinus",
 )
 NOISE = ("nstdb/bw", "nstdb/ma")
+CREDIT = (
+    "PhysioNet: MIT-BIH Arrhythmia (Moody, Mark), Supraventricular Arrhythmia and Malignant "
+    "Ventricular Ectopy (Greenwald), Noise Stress Test (Moody, Muldrow, Mark), QT Database (Laguna "
+    "et al.; Taddei et al.), CU Ventricular Tachyarrhythmia (Nolle), CinC Challenges 2011 (Silva, "
+    "Moody, Celi), 2015 and 2017 (Clifford et al.), Chapman-Shaoxing (Zheng et al., CC BY 4.0)"
+)
 # Model-labelled, from plots of the true asystole alarms: the seconds in which no QRS shows.
 _STANDSTILLS = {
     "a161l": (294.6, 312),

@@ -1,70 +1,51 @@
-"""The recipe of the shipped models: `make models`. No DS2 record is read."""
+"""From a corpus to the two kinds of model, which share a detector and a rhythm model."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
-from tqdm import tqdm
+import numpy as np
 
-from beatwire.device import Model, save_model
+from beatwire.device import Model
 from beatwire.device.reference.model import Layer
-from beatwire.device.store import SHIPPED_FOLDER
-from beatwire.train.beats.classifier import (
-    Kind,
-    fit_classifier,
-    quantise,
-    read_noise,
-    read_patients,
-    with_card,
-)
+from beatwire.train.beats.classifier import Kind, fit_classifier, quantise
 from beatwire.train.beats.detector import fit_gate
 from beatwire.train.beats.training_set import beat_set
-from beatwire.train.examples.annotated import Example, Rows, detector
-from beatwire.train.examples.augment import Wave
+from beatwire.train.examples.annotated import Rows, detector
+from beatwire.train.examples.corpus import Corpus
 from beatwire.train.learners.mlp import Progress, quietly
+from beatwire.train.rhythm.fit import Windows, fit_networks, fresh_networks
+from beatwire.train.rhythm.integers import to_device
+from beatwire.train.rhythm.lessons import lessons
 
-# Named one by one, so that a fuller copy of a database gives the same models.
-_SVDB = (*range(800, 813, 2), *range(821, 830, 2), *range(841, 894, 2))
-_QTDB = (104, 106, 110, 112, 114, 116, 122, 129, 136, 203, 603, 606)
-SVDB = tuple(f"svdb/{number}" for number in _SVDB)
-RECORDINGS = ("mitdb:ds1", *SVDB, *(f"qtdb/sele{number:04}" for number in _QTDB))
-NOISE = ("nstdb/bw", "nstdb/ma")
 SEED = 0
 KINDS: tuple[Kind, ...] = ("mlp", "knn")
-CREDIT = (
-    "PhysioNet: MIT-BIH Arrhythmia (Moody, Mark), Supraventricular Arrhythmia (Greenwald), "
-    "Noise Stress Test (Moody, Muldrow, Mark), QT Database (Laguna et al.; Taddei et al.)"
-)
+_RHYTHM_STEPS = 12000
 
 
 @dataclass(frozen=True, eq=False)
 class Groundwork:
-    """What both kinds share: a gate, and the beats that it finds."""
+    """What both classifiers are fitted on: a gate, and the beats that it finds."""
 
     gate: tuple[Layer, ...]
     rows: Rows
 
     @classmethod
-    def of(
-        cls,
-        patients: Sequence[Sequence[Example]],
-        noise: Sequence[Wave],
-        progress: Progress = quietly,
-    ) -> "Groundwork":
-        gate = fit_gate(patients, noise, SEED, progress)
-        return cls(gate, beat_set(patients, detector(gate), noise, SEED, progress))
+    def of(cls, corpus: Corpus, progress: Progress = quietly) -> Self:
+        gate = fit_gate(corpus, SEED, progress)
+        return cls(gate, beat_set(corpus, detector(gate), SEED, progress))
 
     def model(self, kind: Kind, progress: Progress = quietly) -> Model:
-        return quantise(fit_classifier(self.rows, kind, SEED, progress), self.gate, self.rows)
+        """It keeps every detection, and raises nothing that is learned."""
+        model = quantise(fit_classifier(self.rows, kind, SEED, progress), self.gate, self.rows)
+        return replace(model, rhythm=detector(self.gate).rhythm)
 
 
-def main() -> None:
-    patients = read_patients(RECORDINGS, progress=tqdm)
-    groundwork = Groundwork.of(patients, read_noise(NOISE), tqdm)
-    for kind in KINDS:
-        model = with_card(groundwork.model(kind, tqdm), patients, SEED, data=CREDIT)
-        save_model(model, SHIPPED_FOLDER / f"{kind}.bwm")
-        print(f"{kind} {model.hash:08x}: {model.card['scores_on_training_records']}")
-
-
-if __name__ == "__main__":
-    main()
+def fit_models(
+    corpus: Corpus, groundwork: Groundwork, progress: Progress = quietly
+) -> dict[Kind, Model]:
+    models = {kind: groundwork.model(kind, progress) for kind in KINDS}
+    rng = np.random.default_rng(SEED)
+    windows = Windows.of(progress(list(lessons(corpus, rng)), "lessons"), models["mlp"])
+    start = fresh_networks(windows, rng)
+    rhythm = to_device(*fit_networks(windows, start, _RHYTHM_STEPS, SEED, progress=progress))
+    return {kind: replace(model, rhythm=rhythm) for kind, model in models.items()}

@@ -51,6 +51,8 @@ void bw_events_weigh(bw_pipeline *p, unsigned kind, int32_t evidence, int32_t ag
                     : kind == BW_EVENT_VT ? r->limits[BW_LIMIT_VT_BEATS] - 2
                                           : r->limits[BW_LIMIT_SUSTAIN_MS];
     }
+    /* A run of just three must be V throughout. */
+    if (kind == BW_EVENT_VT && (r->ventricular & 7) != 7) threshold = bw_max(threshold, 2);
     if (sum < threshold) return;
     toggle(p, kind, r->ages[BW_AGE_SINCE + kind]);
     if (bit & (BW_HOLDING | BW_KIND(ASYSTOLE))) {
@@ -110,6 +112,12 @@ static void report_whole(bw_pipeline *p, unsigned kind, int32_t start_age, int32
     toggle(p, kind, end_age);
 }
 
+/* Until VT is raised, two of the last three beats must be V, and so must a run's first. */
+static int may_be_run(const bw_rhythm *r) {
+    unsigned labels = r->ventricular & 7;
+    return r->open & BW_KIND(VT) || labels > 4 || (labels == 3 && r->sums[BW_EVENT_VT]);
+}
+
 static void add_beat(bw_pipeline *p, int32_t age, unsigned flags) {
     bw_rhythm *r = &p->rhythm;
     int32_t *beats = r->ages + BW_AGE_BEATS;
@@ -135,7 +143,7 @@ static void add_beat(bw_pipeline *p, int32_t age, unsigned flags) {
     if ((r->ventricular & 15) == 6 && !(r->open & BW_KIND(VT))) {
         report_whole(p, BW_EVENT_COUPLET, beats[2], beats[1]);
     }
-    run = !BW_LEARNED(p) ? r->ventricular : flags & 2 && r->intervals >= 3 ? 7 : 0;
+    run = !BW_LEARNED(p) ? r->ventricular : flags & 2 && may_be_run(r) ? 7 : 0;
     follow_pattern(p, BW_EVENT_VT, run, 1);
     follow_pattern(p, BW_EVENT_BIGEMINY, r->ventricular, 2);
     follow_pattern(p, BW_EVENT_TRIGEMINY, r->ventricular, 3);

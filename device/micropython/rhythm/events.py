@@ -99,6 +99,9 @@ class Episodes:
             ages[_AGE_SINCE + kind] = age
         sums[kind] = max(sums[kind] + (-evidence if is_open else evidence), 0)
         learned_at = _THRESHOLDS_AT + 2 * (kind - _EVENT_VF)
+        # A run of just three must be V throughout.
+        if kind == _EVENT_VT and sums[kind] < 2 and self.ventricular & 7 != 7:
+            return
         if sums[kind] >= (
             _THRESHOLDS[2 * kind + is_open]
             or (kind >= _EVENT_VF and self.model.rhythm[learned_at + is_open])
@@ -140,7 +143,10 @@ class Episodes:
             self.toggle(_EVENT_COUPLET, last)
         run = self.ventricular
         if self.model.beat_at:
-            run = 0b111 if flags & 2 and self.count >= 3 else 0
+            # Until VT is raised, two of the last three beats must be V, and so must a run's first.
+            run &= 7
+            may_be = self.open >> _EVENT_VT & 1 or run > 4 or (run == 3 and self.sums[_EVENT_VT])
+            run = 0b111 if flags & 2 and may_be else 0
         self._pattern(_EVENT_VT, run, 1)
         self._pattern(_EVENT_BIGEMINY, self.ventricular, 2)
         self._pattern(_EVENT_TRIGEMINY, self.ventricular, 3)

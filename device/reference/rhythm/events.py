@@ -68,7 +68,11 @@ class Episodes:
         if not self.sums[kind]:
             self._since[kind] = position
         self.sums[kind] = max(self.sums[kind] + (-evidence if is_open else evidence), 0)
-        if self.sums[kind] < self._thresholds[kind][is_open]:
+        threshold = self._thresholds[kind][is_open]
+        if kind == "vt" and self._ventricular & 0b111 != 0b111:
+            # A run of just three must be V throughout.
+            threshold = max(threshold, 2)
+        if self.sums[kind] < threshold:
             return
         self._toggle(kind, self._since[kind])
         if kind == "lead_off":
@@ -111,10 +115,15 @@ class Episodes:
         if self._ventricular & 15 == 0b0110 and "vt" not in self.open:
             self._toggle("couplet", self.beats[2])
             self._toggle("couplet", self.beats[1])
-        run = self._ventricular if ends_run is None else 0b111 * (ends_run and self._count >= 3)
+        run = self._ventricular if ends_run is None else 0b111 * (ends_run and self._may_be_run())
         self._follow_pattern("vt", run, 1, 0b111)
         self._follow_pattern("bigeminy", self._ventricular, 2, 0b010101)
         self._follow_pattern("trigeminy", self._ventricular, 3, 0b001001001)
+
+    def _may_be_run(self) -> bool:
+        """Until VT is raised, two of the last three beats must be V, and so must a run's first."""
+        labels = self._ventricular & 0b111
+        return "vt" in self.open or labels > 0b100 or (labels == 0b011 and self.sums["vt"] > 0)
 
     def _toggle(self, kind: str, position: int) -> None:
         if kind in ("unreadable", "lead_off"):

@@ -7,7 +7,13 @@ judged. So noise and VF are known before the false beats in them can raise an al
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device.reference.constants import BLOCK_TICKS, ENVELOPE_RING, LABELS, REFRACTORY, SIGNAL_RING
+from beatwire.device.reference.constants import (
+    BLOCK_TICKS,
+    ENVELOPE_RING,
+    LABELS,
+    REFRACTORY,
+    SIGNAL_RING,
+)
 from beatwire.device.reference.limits import Limits
 from beatwire.device.reference.model import RhythmModel
 from beatwire.device.reference.results import EVENT, VITALS

@@ -1,0 +1,95 @@
+"""Tunes a model's rhythm networks on users' own rhythm annotations and whole-record labels."""
+
+import importlib.util
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from beatwire.device import Model, load_model
+from beatwire.recordings import RecordingError, find_recordings, read_annotations, read_recording
+from beatwire.recordings.core.source import StrPath
+from beatwire.train.examples import marks
+from beatwire.train.examples.annotated import Example
+from beatwire.train.examples.model_labels import with_plain_beats
+from beatwire.train.learners.mlp import Progress, quietly
+from beatwire.train.rhythm.lessons import own_lessons
+from beatwire.train.scoring import challenges
+
+_FEWEST_STEPS, _MOST_STEPS = 300, 3000
+_WINDOWS_PER_STEP = 5
+
+
+def train_rhythm(
+    recordings: StrPath | Iterable[StrPath],
+    model: Model | StrPath = "mlp",
+    *,
+    seed: int = 0,
+    lead: str | None = None,
+    fs: float | None = None,
+    progress: Progress = quietly,
+) -> Model:
+    """`model` with its rhythm networks tuned; its detector and beat classifier stay.
+
+    Each recording needs rhythm annotations, a row in a `REFERENCE.csv` beside it, or a judged
+    alarm in its header.
+    """
+    base = load_model(model)
+    if base.rhythm is None:
+        raise ValueError(
+            "a model of pipeline 1 has no rhythm networks to tune; start from mlp or knn"
+        )
+    if not all(map(importlib.util.find_spec, ("jax", "optax"))):
+        raise ValueError("training on rhythms needs JAX: pip install jax optax")
+    if not 0 <= seed < 2**32:
+        raise ValueError(f"the seed is {seed}, but must be from 0 to {2**32 - 1}")
+    from beatwire.train.rhythm import fit, integers
+
+    verdicts = cache(_verdicts_in)
+    paths = find_recordings(recordings)
+    examples = [_read(path, lead, fs, verdicts) for path in progress(paths, "reading")]
+    if not examples:
+        raise ValueError("there is no recording to train on")
+    rng = np.random.default_rng(seed)
+    windows = fit.Windows.of(progress(own_lessons(examples, rng), "lessons"), base)
+    start = integers.from_device(base.rhythm, fit.fresh_networks(windows, rng))
+    steps = min(max(len(windows.chances) // _WINDOWS_PER_STEP, _FEWEST_STEPS), _MOST_STEPS)
+    tuned = integers.to_device(*fit.fit_networks(windows, start, steps, seed, True, progress))
+    rhythm = replace(
+        tuned, thresholds=base.rhythm.thresholds, r_preference=base.rhythm.r_preference
+    )
+    told = {"from": f"{base.hash:08x}", "seed": seed, "records": [e.patient for e in examples]}
+    return replace(base, rhythm=rhythm, card=base.card | {"rhythm_tuned": told})
+
+
+def _verdicts_in(folder: Path) -> dict[str, str]:
+    return (
+        challenges.read_record_labels(folder) if (folder / challenges.LABEL_FILE).exists() else {}
+    )
+
+
+def _read(
+    path: Path, lead: str | None, fs: float | None, verdicts: Callable[[Path], dict[str, str]]
+) -> Example:
+    recording = read_recording(path, lead, fs)
+    example = Example.unlabelled(recording)
+    if verdict := verdicts(path.parent).get(recording.name) or verdicts(path.parent).get(path.name):
+        return marks.with_verdict(with_plain_beats(example), verdict)
+    if Path(f"{path}.hea").exists() and (alarm := challenges.read_alarm(path)):
+        return marks.with_alarm(with_plain_beats(example), alarm)
+    try:
+        annotations = read_annotations(path, fs=recording.fs)
+    except RecordingError as error:
+        raise ValueError(
+            f"{error}; nor has it a row in {path.parent / challenges.LABEL_FILE}"
+        ) from None
+    if not annotations.rhythms() and not annotations.vf_stretches():
+        raise ValueError(f"{path}: its annotations mark no rhythm, such as (N or (AFIB")
+    labelled = (
+        Example.of(recording, annotations)
+        if len(annotations.beats())
+        else with_plain_beats(example)
+    )
+    return marks.with_rhythms(labelled, annotations)
