@@ -41,7 +41,7 @@ Kind = Literal["mlp", "knn"]
 Sources = StrPath | Iterable[StrPath]
 
 HIDDEN = (32,)
-_MOST_STEPS = {"mlp": 6000, "knn": 4000}
+_MOST_STEPS = {"mlp": 10000, "knn": 6000}
 _FEWEST_STEPS = 400
 _ROWS_PER_STEP = 10
 _PENALTY = 0.15

@@ -16,7 +16,7 @@ from beatwire.train.examples.annotated import Example, Rows, detector, peak_rows
 from beatwire.train.examples.augment import log_uniform
 from beatwire.train.examples.corpus import Corpus
 from beatwire.train.examples.emergencies import with_loose_lead, with_standstill
-from beatwire.train.examples.model_labels import with_beats_of
+from beatwire.train.examples.model_labels import with_beats_of, with_detected_beats
 from beatwire.train.examples.splice import splice
 from beatwire.train.learners.mlp import Progress, fit_network, quietly
 from beatwire.train.learners.quantise import LOGIT_UNIT
@@ -24,6 +24,8 @@ from beatwire.train.learners.quantise import LOGIT_UNIT
 HIDDEN = (28,)
 _STEPS = (1000, 2000, 3000, 4000, 5000, 24000)
 _PENALTY = 1e-3
+# A missed beat is gone, while the beat network may still drop a false one.
+_BEAT_WEIGHT = 2
 _SURE = 5 * LOGIT_UNIT
 # Keeps the simulated wearers apart from those that tests use.
 _FIRST_WEARER = 1_000_000
@@ -76,9 +78,13 @@ def _everyday_lessons(corpus: Corpus, rng: np.random.Generator) -> Iterator[tupl
         still = with_standstill(augment.random_crop(lead, 40, rng), corpus.noise, rng)
         yield augment.change_recorder(still, rng), 1
     for kind, is_true, leads in corpus.alarms:
-        for lead in leads if is_true and kind == "asystole" else ():
+        for lead in leads if is_true else ():
             last = augment.crop(lead, round(270 * lead.fs), round(45 * lead.fs))
-            yield augment.change_recorder(last, rng), 4
+            if kind == "asystole":
+                yield augment.change_recorder(last, rng), 4
+            elif kind in ("vt", "tachycardia"):
+                run = with_detected_beats(last, round(18 * lead.fs), round(31 * lead.fs))
+                yield augment.change_recorder(run, rng), 4 if kind == "vt" else 2
 
 
 def _lessons(corpus: Corpus, rng: np.random.Generator) -> Iterator[tuple[Example, float]]:
@@ -122,7 +128,7 @@ def fit_gate(
         for example, weight in _lessons(corpus, rng):
             rows, scores = peak_rows(example, model)
             easy = scores * (2 * rows.targets - 1) > _SURE
-            rows = rows.weighted(weight * np.where(easy, 0.4, 1))
+            rows = rows.weighted(weight * np.where(easy, 0.4, np.where(rows.targets, _BEAT_WEIGHT, 1)))
             met.append(rows.thin(easy, 0.1, rng))
         rows = Rows.join(met)
         network = fit_network(rows, HIDDEN, steps=steps, penalty=_PENALTY, seed=seed)

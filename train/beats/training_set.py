@@ -18,7 +18,7 @@ from beatwire.train.learners.mlp import Progress, fit_network, quietly
 
 # One patient's beats of a class count less and less past this many: patients are what is scarce.
 _PLENTY = 400
-_CLASS_WEIGHTS = {"S": 1.8, "V": 1.5, "F": 0.5}
+_CLASS_WEIGHTS = {"S": 2.0, "V": 1.9, "F": 0.5}
 _SPLICED_WEIGHT = 0.3
 _NORMAL_RECORD_WEIGHT = 0.6
 _BREATHING_WEIGHT = 0.6
@@ -143,7 +143,7 @@ def _by_committee(rows: Rows, rng: np.random.Generator, progress: Progress) -> R
     for member in progress(range(_COMMITTEE), "committee"):
         seed = int(rng.integers(2**32))
         network = fit_network(
-            rows[absent_from != member], (32,), steps=2500, penalty=0.2, seed=seed
+            rows[absent_from != member], (32,), steps=3500, penalty=0.2, seed=seed
         )
         opinion[:, network.estimator.classes_] += network.probabilities(rows.inputs)
     bounds = opinion.cumsum(1)

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from beatwire.train.examples.annotated import Example
-from beatwire.train.examples.augment import Wave
+from scipy.signal import resample_poly
+
+from beatwire.train.examples.annotated import YES, Example
+from beatwire.train.examples.augment import NOISE_HZ, Wave, levelled
 from beatwire.train.examples.model_labels import plain_share
 
 
@@ -33,6 +35,17 @@ class Corpus:
         """Recordings whose beats are nearly all plain, and so all known."""
         leads = [leads[0] for leads in self.spot_checks if leads[0].verdict != "af"]
         return [lead for lead in leads if plain_share(lead) > 0.85]
+
+    @cached_property
+    def fibrillation(self) -> list[Wave]:
+        """The first half minute of each longer episode of VF, at NOISE_HZ."""
+        waves = []
+        for lead in (lead for leads in self.arrests for lead in leads):
+            for kind, says, start, stop in lead.marks:
+                if (kind, says) == ("vf", YES) and stop - start > 8 * lead.fs:
+                    wave = levelled(lead)[start:stop][: round(30 * lead.fs)]
+                    waves.append(resample_poly(wave, NOISE_HZ, round(lead.fs)))
+        return waves
 
     @cached_property
     def bedside_hearts(self) -> list[Sequence[Example]]:

@@ -1,4 +1,4 @@
-"""Standstills, and the loose leads that must not be taken for them, put into real signals."""
+"""Standstills, VF, and the loose leads that must not be taken for them, put into real signals."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from beatwire.device import NO_SIGNAL
-from beatwire.train.examples.annotated import YES, Example, Mark, never
+from beatwire.train.examples.annotated import UNCLEAR, YES, Example, Mark, never
 from beatwire.train.examples.augment import (
+    NOISE_HZ,
     Wave,
     filtered,
     levelled,
@@ -80,7 +81,7 @@ def _spike(fs: float, rng: np.random.Generator) -> Wave:
         -time / rng.uniform(0.002, 0.015)
     )
     wave -= rng.uniform(0, 0.05) * np.exp(-time / 0.04)
-    return wave * rng.choice([-1, 1]) * log_uniform(rng, 0.2, 3)
+    return wave * rng.choice([-1, 1]) * log_uniform(rng, 0.3, 5)
 
 
 def with_standstill(
@@ -102,12 +103,19 @@ def with_standstill(
     if rng.random() < 0.5:
         period_s = rr if rng.random() < 0.6 else rng.uniform(0.5, 2)
         stretch += _pulses(count, fs, period_s, _p_wave(fs, rng), rng)
-    if rng.random() < 0.2:
+    if rng.random() < 0.3:
         stretch += _pulses(count, fs, rr, _spike(fs, rng), rng)
     if rng.random() < 0.1:
         stretch += _hum(count, fs, rng) * log_uniform(rng, 0.005, 0.1)
     marks = (*never("vf", "vt", "unreadable"), Mark("standstill", YES))
-    return _replaced(example, span[0], stretch, *marks)
+    if rng.random() < 0.75:
+        return _replaced(example, span[0], stretch, *marks)
+    # A collapse, or a last bizarre beat, may come first.
+    length = round(rng.uniform(0.3, 1) * fs)
+    jolt = np.hanning(length) * np.sin(np.linspace(0, rng.uniform(3, 15), length))
+    stretch[:length] += jolt * log_uniform(rng, 0.5, 4)
+    still = _replaced(example, span[0], stretch, *marks)
+    return replace(still, unknown=np.vstack([still.unknown, [span[0], span[0] + length]]))
 
 
 def _hum(count: int, fs: float, rng: np.random.Generator) -> Wave:
@@ -160,7 +168,7 @@ def with_loose_lead(
     kinds = ["rail", "recovery", "hum", "hum", "pops", "noise", "noise", "quiet"]
     parts: list[Wave] = []
     while (left := count - sum(map(len, parts))) > 0:
-        kind = rng.choice(kinds if parts or late else kinds[:-1])
+        kind = rng.choice(kinds if late or sum(map(len, parts)) > 5 * fs else kinds[:-1])
         length = max(round(log_uniform(rng, 2.5, 8 if kind == "recovery" else 25) * fs), 2)
         parts.append(_no_contact(length, fs, recorded, kind, rng)[:left])
     marks = (*never("vf", "vt", "standstill"), Mark("unreadable", YES))
@@ -168,13 +176,20 @@ def with_loose_lead(
     return replace(loose, verdict="unreadable" if count > 0.7 * len(loose.samples) else None)
 
 
-def with_flutter_wave(example: Example, rng: np.random.Generator) -> Example:
-    """Ventricular flutter at its most regular, which the detector takes for identical beats."""
-    if not (span := _between_beats(example, log_uniform(rng, 6, 40), rng)):
+def with_fibrillation(example: Example, recorded: Sequence[Wave], rng: np.random.Generator) -> Example:
+    """Another patient's VF, recorded at NOISE_HZ; or flutter so regular that it looks like beats."""
+    if not (span := _between_beats(example, log_uniform(rng, 1.5, 20), rng)):
         return example
-    phase = 2 * np.pi * rng.uniform(3.8, 7) * np.arange(span[1] - span[0]) / example.fs
-    wave = np.sin(phase) + rng.uniform(0, 0.15) * np.sin(2 * phase + rng.uniform(0, 6))
-    wave = rng.uniform(0.2, 1) * wave + rng.uniform(0, 0.015) * rng.standard_normal(len(phase))
-    marks = (*never("standstill", "unreadable"), Mark("vf", YES))
-    flutter = _replaced(example, span[0], wave, *marks)
-    return replace(flutter, unknown=np.vstack([flutter.unknown, span]))
+    time = np.arange(span[1] - span[0]) / example.fs
+    if recorded and rng.random() < 0.75:
+        source = recorded[rng.integers(len(recorded))]
+        at = rng.integers(len(source)) + (time * NOISE_HZ).astype(int)
+        wave = source[np.abs(at % (2 * len(source) - 2) - (len(source) - 1))]
+    else:
+        phase = 2 * np.pi * rng.uniform(3, 7) * time
+        wave = np.sin(phase) + rng.uniform(0, 0.15) * np.sin(2 * phase + rng.uniform(0, 6))
+        wave += log_uniform(rng, 0.003, 0.1) * rng.standard_normal(len(phase))
+    wave = (wave - wave.mean()) / max(np.ptp(wave), 1e-9) * log_uniform(rng, 0.4, 2.5)
+    marks = (*never("standstill", "unreadable"), Mark("vt", UNCLEAR), Mark("vf", YES))
+    fibrillating = _replaced(example, span[0], wave, *marks)
+    return replace(fibrillating, unknown=np.vstack([fibrillating.unknown, span]))

@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from beatwire.device import FEATURE_NAMES, load_model, run
 from beatwire.train.examples.annotated import ALWAYS, Example
@@ -15,6 +16,7 @@ from beatwire.train.examples.annotated import ALWAYS, Example
 # A correlation of 0.92 with the beat's template.
 _KNOWN_SHAPE = -8
 _ON_TIME = (0.72, 1.35)
+_FAST_S = 0.55
 _MARGIN_S = 0.12
 _labeller = cache(lambda: load_model("mlp-1"))
 
@@ -33,6 +35,13 @@ def with_plain_beats(example: Example) -> Example:
     plain[0] = plain[1]
     rr = np.diff(beats) / np.median(np.diff(beats))
     steady = plain[:-1] & plain[1:] & (rr > _ON_TIME[0]) & (rr < _ON_TIME[1])
+    return _known_between(example, beats, steady)
+
+
+def _known_between(example: Example, beats: NDArray[np.int64], steady: NDArray[np.bool_]) -> Example:
+    """`steady` says of each interval whether it and its two beats are known."""
+    if not steady.any():
+        return example
     before, after = np.append(False, steady), np.append(steady, False)
     margin = round(_MARGIN_S * example.fs)
     starts = np.append(ALWAYS[0], beats[before & ~after] + margin)
@@ -40,6 +49,13 @@ def with_plain_beats(example: Example) -> Example:
     beats = beats[before | after]
     unknown = np.column_stack([starts, np.maximum(stops, starts)])
     return replace(example, beats=beats, labels=np.zeros_like(beats), unknown=unknown)
+
+
+def with_detected_beats(example: Example, start: int, stop: int) -> Example:
+    """Where a fast rhythm is known to be real, so is each detection. Gaps stay unknown."""
+    beats = run(example.samples, example.fs, _labeller()).samples
+    beats = beats[(beats >= start) & (beats < stop)]
+    return _known_between(example, beats, np.diff(beats) < _FAST_S * example.fs)
 
 
 def plain_share(example: Example) -> float:

@@ -37,7 +37,7 @@ _COSTS = {
     "af": (1.5, 1.5, 0.1),
     "unreadable": (0.7, 1.2, 0),
     "standstill": (1, 2, 0.05),
-    "is_beat": (2, 3, 0),
+    "is_beat": (2, 4, 0),
     "ends_run": (1.5, 6, 0.3),
 }
 _SOMEWHERE_COST = 1.0

@@ -244,7 +244,7 @@ def lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
         ("vf edges", 2.5, 600, _edges(patients + arrests, "vf")),
     ):
         yield name, share, (_around(*place, rng) for place in some(places, count, rng))
-    yield "long af", 3, _long(corpus, "af", 500, rng)
+    yield "long af", 4, _long(corpus, "af", 700, rng)
     yield "long vt", 1, _long(corpus, "vt", 300, rng)
     yield "true vt", 3.5, _alarms(corpus, ("vt", "vf"), True, 12, rng)
     yield "true asystole", 0.7, _alarms(corpus, ("asystole",), True, 12, rng)
@@ -272,9 +272,7 @@ def lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
         ),
     )
     yield (
-        "flutter waves",
-        0.3,
-        (emergencies.with_flutter_wave(h, rng) for h in _hearts(corpus, 90, rng)),
+        "fibrillation", 2, (emergencies.with_fibrillation(h, corpus.fibrillation, rng) for h in _hearts(corpus, 900, rng)),
     )
     yield "no heart", 0.7, _without_heart(300, rng)
     yield "simulated", 2.5, simulated(200, rng)

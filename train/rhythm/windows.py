@@ -112,7 +112,7 @@ def _beat_targets(example: Example, found: Integers) -> Integers:
     in_mark = example.says("vt", third_last.clip(0).astype(int), run) == run
     fast = found - third_last < _SLOWEST_RUN_S * example.fs
     run[(run >= YES) & ~in_mark | (run == SOMEWHERE) & ~fast] = UNCLEAR
-    is_beat[(run == YES) & (is_beat == UNCLEAR)] = YES
+    is_beat[(run >= YES) & (is_beat == UNCLEAR)] = YES
     return np.column_stack([is_beat, run])
 
 

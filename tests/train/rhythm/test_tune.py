@@ -25,7 +25,7 @@ def test_a_model_learns_the_users_labels_and_keeps_its_alarms(cli, tmp_path):
     (tmp_path / "REFERENCE.csv").write_text("".join(rows))
     marked = simulate(120, 250, 99, episodes=[(30, 90, "af")])
     write_recording(marked.recording, tmp_path / "marked")
-    write_annotations(marked.annotations, tmp_path / "marked", "atr")
+    write_annotations(marked.annotations, tmp_path / "marked.atr")
 
     status, out, _ = cli("train", tmp_path, "--rhythm", "knn", "--out", tmp_path / "m.bwm", "--json")
     assert status == 0 and len(json.loads(out)["rhythm_tuned"]["records"]) == 41
@@ -52,7 +52,7 @@ def test_a_model_learns_the_users_labels_and_keeps_its_alarms(cli, tmp_path):
 def test_what_cannot_be_tuned_on_is_named(cli, tmp_path, labels, flags, complaint):
     write_recording(simulate(20).recording, tmp_path / "r")
     if labels == "beats":
-        write_annotations(Annotations(360, [360, 720], ["N", "N"]), tmp_path / "r", "atr")
+        write_annotations(Annotations(360, [360, 720], ["N", "N"]), tmp_path / "r.atr")
     elif labels:
         (tmp_path / "REFERENCE.csv").write_text(labels)
     status, _, error = cli("train", tmp_path / "r", "--out", tmp_path / "m.bwm", "--rhythm", *flags)
