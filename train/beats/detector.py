@@ -128,7 +128,9 @@ def fit_gate(
         for example, weight in _lessons(corpus, rng):
             rows, scores = peak_rows(example, model)
             easy = scores * (2 * rows.targets - 1) > _SURE
-            rows = rows.weighted(weight * np.where(easy, 0.4, np.where(rows.targets, _BEAT_WEIGHT, 1)))
+            rows = rows.weighted(
+                weight * np.where(easy, 0.4, np.where(rows.targets, _BEAT_WEIGHT, 1))
+            )
             met.append(rows.thin(easy, 0.1, rng))
         rows = Rows.join(met)
         network = fit_network(rows, HIDDEN, steps=steps, penalty=_PENALTY, seed=seed)

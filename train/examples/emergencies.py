@@ -84,6 +84,15 @@ def _spike(fs: float, rng: np.random.Generator) -> Wave:
     return wave * rng.choice([-1, 1]) * log_uniform(rng, 0.3, 5)
 
 
+def with_pacing(example: Example, rng: np.random.Generator) -> Example:
+    """A pacemaker's pulse before every known beat, as bedside monitors show it."""
+    train = np.zeros(len(example.samples))
+    train[(example.beats - round(rng.uniform(0.03, 0.2) * example.fs)).clip(0)] = 1
+    wave = levelled(example) / qrs_height(example)
+    wave += np.convolve(train, _spike(example.fs, rng))[: len(train)]
+    return replace(example, samples=to_counts(wave * _HEIGHT))
+
+
 def with_standstill(
     example: Example, recorded: Sequence[Wave], rng: np.random.Generator
 ) -> Example:
@@ -176,7 +185,9 @@ def with_loose_lead(
     return replace(loose, verdict="unreadable" if count > 0.7 * len(loose.samples) else None)
 
 
-def with_fibrillation(example: Example, recorded: Sequence[Wave], rng: np.random.Generator) -> Example:
+def with_fibrillation(
+    example: Example, recorded: Sequence[Wave], rng: np.random.Generator
+) -> Example:
     """Another patient's VF, recorded at NOISE_HZ; or flutter so regular that it looks like beats."""
     if not (span := _between_beats(example, log_uniform(rng, 1.5, 20), rng)):
         return example

@@ -38,7 +38,9 @@ def with_plain_beats(example: Example) -> Example:
     return _known_between(example, beats, steady)
 
 
-def _known_between(example: Example, beats: NDArray[np.int64], steady: NDArray[np.bool_]) -> Example:
+def _known_between(
+    example: Example, beats: NDArray[np.int64], steady: NDArray[np.bool_]
+) -> Example:
     """`steady` says of each interval whether it and its two beats are known."""
     if not steady.any():
         return example

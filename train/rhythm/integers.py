@@ -6,24 +6,21 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device.reference.constants import FEATURE_SCALE, FRAME_OUTPUTS, LEARNED_KINDS
+from beatwire.device.reference.constants import (
+    BEAT_OUTPUTS,
+    FEATURE_SCALE,
+    FRAME_OUTPUTS,
+    LEARNED_KINDS,
+)
 from beatwire.device.reference.model import Activation, Layer, RhythmModel
 from beatwire.train.examples.annotated import R_PREFERENCE
 from beatwire.train.learners.quantise import LOGIT_UNIT, quantise_network
 from beatwire.train.rhythm.network import UNIT, Networks, Weights
-from beatwire.train.rhythm.windows import BEAT_KINDS, FRAME_KINDS
 
 # The summed evidence, in 1/16 of a logit, that starts an episode and that ends one.
-THRESHOLDS = {"vf": (24, 120), "af": (96, 96), "flutter": (255, 1), "unreadable": (48, 48)}
-# Added to each logit: how much sooner, or later, than even odds it says yes.
-LEANS = {
-    "vf": 0.0,
-    "af": 0.0,
-    "unreadable": 0.0,
-    "standstill": 0.0,
-    "is_beat": 1.0,
-    "ends_run": 0.0,
-}
+THRESHOLDS = {"vf": (16, 120), "af": (96, 160), "flutter": (255, 1), "unreadable": (48, 48)}
+# Added to each logit: how much sooner than at even odds it says yes.
+LEANS = {"vf": 0.75, "af": 1.0, "is_beat": 1.0, "ends_run": 2.5}
 _FLUTTER = FRAME_OUTPUTS.index("flutter")
 _NEVER = -8
 _BYTE = UNIT // FEATURE_SCALE
@@ -41,28 +38,30 @@ def _layers(weights: Weights, inputs: NDArray[np.float32]) -> tuple[Layer, ...]:
     return replace(first, bias=first.bias * FEATURE_SCALE, shift=first.shift + 4), second
 
 
-def _leaning(weights: Weights, kinds: Sequence[str], leans: Mapping[str, float]) -> Weights:
-    bias = weights.second_bias.copy()
-    bias[: len(kinds)] += [leans[kind] for kind in kinds]
-    return weights._replace(second_bias=bias)
+def leaning(model: RhythmModel, leans: Mapping[str, float]) -> RhythmModel:
+    def shifted(layers: tuple[Layer, ...], outputs: Sequence[str]) -> tuple[Layer, ...]:
+        *hidden, last = layers
+        bias = last.bias.copy()
+        bias[: len(outputs)] += [
+            round(leans.get(name, 0) * LOGIT_UNIT) << last.shift for name in outputs
+        ]
+        return *hidden, replace(last, bias=bias)
 
-
-def to_device(
-    networks: Networks,
-    inputs: Sequence[NDArray[np.float32]],
-    leans: Mapping[str, float] = LEANS,
-    thresholds: Mapping[str, tuple[int, int]] = THRESHOLDS,
-) -> RhythmModel:
-    """Flutter is learned as `af`, so its own output never says yes."""
-    frame = _leaning(networks.frame, FRAME_KINDS, leans)
-    frame = frame._replace(
-        second=np.insert(frame.second, _FLUTTER, 0, axis=1),
-        second_bias=np.insert(frame.second_bias, _FLUTTER, _NEVER),
+    return replace(
+        model, frame=shifted(model.frame, FRAME_OUTPUTS), beat=shifted(model.beat, BEAT_OUTPUTS)
     )
-    floats = (frame, _leaning(networks.beat, BEAT_KINDS, leans), networks.verdict)
-    frame_layers, beat_layers, verdict_layers = map(_layers, floats, inputs)
-    limits = tuple(limit for kind in LEARNED_KINDS for limit in thresholds[kind])
-    return RhythmModel(frame_layers, beat_layers, verdict_layers, limits, R_PREFERENCE)
+
+
+def to_device(networks: Networks, inputs: Sequence[NDArray[np.float32]]) -> RhythmModel:
+    """Flutter is learned as `af`, so its own output never says yes."""
+    frame = networks.frame._replace(
+        second=np.insert(networks.frame.second, _FLUTTER, 0, axis=1),
+        second_bias=np.insert(networks.frame.second_bias, _FLUTTER, _NEVER),
+    )
+    frame_layers, beat_layers, verdict_layers = map(_layers, (frame, *networks[1:]), inputs)
+    limits = tuple(limit for kind in LEARNED_KINDS for limit in THRESHOLDS[kind])
+    model = RhythmModel(frame_layers, beat_layers, verdict_layers, limits, R_PREFERENCE)
+    return leaning(model, LEANS)
 
 
 def _floats(layers: Sequence[Layer], like: Weights) -> Weights:
@@ -86,10 +85,10 @@ def _floats(layers: Sequence[Layer], like: Weights) -> Weights:
 
 def from_device(model: RhythmModel, like: Networks) -> Networks:
     """The same networks in floating point, on inputs standardised as in `like`."""
+    model = leaning(model, {name: -lean for name, lean in LEANS.items()})
     frame, beat, verdict = map(_floats, (model.frame, model.beat, model.verdict), like)
     frame = frame._replace(
         second=np.delete(frame.second, _FLUTTER, axis=1),
         second_bias=np.delete(frame.second_bias, _FLUTTER),
     )
-    back = {kind: -lean for kind, lean in LEANS.items()}
-    return Networks(_leaning(frame, FRAME_KINDS, back), _leaning(beat, BEAT_KINDS, back), verdict)
+    return Networks(frame, beat, verdict)

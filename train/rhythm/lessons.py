@@ -153,7 +153,9 @@ def _hearts(corpus: Corpus, count: int, rng: Generator) -> list[Example]:
     for leads in (corpus.patients, corpus.bedside_hearts):
         chosen = some(list(_whole(leads)), count // 3, rng)
         hearts += [random_crop(lead, rng.choice([30, 60, 120]), rng) for lead in chosen]
-    return hearts
+    return [
+        emergencies.with_pacing(heart, rng) if rng.random() < 0.2 else heart for heart in hearts
+    ]
 
 
 def _spliced(corpus: Corpus, count: int, rng: Generator) -> Iterator[Example]:
@@ -272,7 +274,12 @@ def lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
         ),
     )
     yield (
-        "fibrillation", 2, (emergencies.with_fibrillation(h, corpus.fibrillation, rng) for h in _hearts(corpus, 900, rng)),
+        "fibrillation",
+        2,
+        (
+            emergencies.with_fibrillation(h, corpus.fibrillation, rng)
+            for h in _hearts(corpus, 900, rng)
+        ),
     )
     yield "no heart", 0.7, _without_heart(300, rng)
     yield "simulated", 2.5, simulated(200, rng)

@@ -19,7 +19,7 @@ from beatwire.train.rhythm.lessons import lessons
 
 SEED = 0
 KINDS: tuple[Kind, ...] = ("mlp", "knn")
-_RHYTHM_STEPS = 12000
+_RHYTHM_STEPS = 11000
 
 
 @dataclass(frozen=True, eq=False)

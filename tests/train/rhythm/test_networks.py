@@ -57,7 +57,7 @@ def test_the_float_networks_follow_the_devices(kind):
         beat = window.beats_before[frame]
         evidence = device.frame(window.frame_inputs[frame].tolist())
         for index, name in enumerate(FRAME_KINDS):
-            logit = float(answers.frame[frame, 0, index]) + integers.LEANS[name]
+            logit = float(answers.frame[frame, 0, index]) + integers.LEANS.get(name, 0)
             assert evidence[name] / 16 == pytest.approx(np.clip(logit, -8, 8), abs=0.4), name
     if kind != "vf":
         assert VERDICTS[answers.verdict.argmax()] == run(one.samples, 250, MODEL).verdict

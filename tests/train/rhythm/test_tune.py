@@ -27,7 +27,9 @@ def test_a_model_learns_the_users_labels_and_keeps_its_alarms(cli, tmp_path):
     write_recording(marked.recording, tmp_path / "marked")
     write_annotations(marked.annotations, tmp_path / "marked.atr")
 
-    status, out, _ = cli("train", tmp_path, "--rhythm", "knn", "--out", tmp_path / "m.bwm", "--json")
+    status, out, _ = cli(
+        "train", tmp_path, "--rhythm", "knn", "--out", tmp_path / "m.bwm", "--json"
+    )
     assert status == 0 and len(json.loads(out)["rhythm_tuned"]["records"]) == 41
     base, tuned = load_model("knn"), load_model(tmp_path / "m.bwm")
     new, wanted = range(100, 120), ["other", "normal"] * 10
