@@ -188,7 +188,7 @@ def with_loose_lead(
 def with_fibrillation(
     example: Example, recorded: Sequence[Wave], rng: np.random.Generator
 ) -> Example:
-    """Another patient's VF, recorded at NOISE_HZ; or flutter so regular that it looks like beats."""
+    """Recorded VF, at NOISE_HZ; or flutter so regular that it looks like identical beats."""
     if not (span := _between_beats(example, log_uniform(rng, 1.5, 20), rng)):
         return example
     time = np.arange(span[1] - span[0]) / example.fs

@@ -64,7 +64,10 @@ void bw_events_weigh(bw_pipeline *p, unsigned kind, int32_t evidence, int32_t ag
 static void check_silence(bw_pipeline *p, int32_t until) {
     bw_rhythm *r = &p->rhythm;
     int32_t last = r->ages[BW_AGE_BEATS];
-    if (last - until > r->limits[BW_LIMIT_ASYSTOLE_MS] && r->ages[BW_AGE_QUIET] < last) {
+    /* From pipeline 2 on, it is enough that the signal has been readable since a beat. */
+    int readable = BW_LEARNED(p) && r->intervals && r->ages[BW_AGE_DOUBT] >= last;
+    if (last - until > r->limits[BW_LIMIT_ASYSTOLE_MS] &&
+        (readable || r->ages[BW_AGE_QUIET] < last)) {
         bw_events_weigh(p, BW_EVENT_ASYSTOLE, 1, last);
     }
 }

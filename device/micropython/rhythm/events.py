@@ -116,7 +116,10 @@ class Episodes:
     def silence(self, until: int) -> None:
         """Raises asystole if there is no beat up to `until`, and a quiet frame bears that out."""
         last = self.ages[_AGE_BEATS]
-        if last - until > self.limits[_LIMIT_ASYSTOLE_MS] and self.ages[_AGE_QUIET] < last:
+        # From pipeline 2 on, it is enough that the signal has been readable since a beat.
+        readable = self.model.beat_at and self.count and self.ages[_AGE_DOUBT] >= last
+        borne_out = readable or self.ages[_AGE_QUIET] < last
+        if last - until > self.limits[_LIMIT_ASYSTOLE_MS] and borne_out:
             self.weigh(_EVENT_ASYSTOLE, 1, last)
 
     def beat(self, age: int, flags: int) -> None:

@@ -1,10 +1,9 @@
 """Episodes: how evidence starts and ends them, and the rules that read it from beats."""
 
-from collections.abc import Sequence
-
 from beatwire.device.reference.constants import EVENT_KINDS, LEARNED_KINDS, POSITION_HZ
 from beatwire.device.reference.fixed import within
 from beatwire.device.reference.limits import Limits
+from beatwire.device.reference.model import RhythmModel
 from beatwire.device.reference.rhythm.constants import (
     DECISIVE,
     RATE_INTERVALS,
@@ -28,7 +27,7 @@ class Episodes:
     reaches a threshold (Page's CUSUM). The change is dated to where the sum last left 0.
     """
 
-    def __init__(self, limits: Limits, thresholds: Sequence[int]) -> None:
+    def __init__(self, limits: Limits, model: RhythmModel) -> None:
         self.events: list[tuple[int, int, int]] = []
         self.open: set[str] = set()
         self.raised: set[str] = set()
@@ -41,6 +40,7 @@ class Episodes:
         # Just after the last S beat that `af` must not cover.
         self.early = 0
         self._limits = limits
+        self._learned = bool(model.beat)
         self._since = dict.fromkeys(EVENT_KINDS, 0)
         self._edges = dict.fromkeys(EVENT_KINDS, 0)
         self._count = 0
@@ -51,7 +51,7 @@ class Episodes:
             "tachycardia": (sustain, sustain),
             "vt": (limits.vt_beats - 2, RULE_THRESHOLDS["vt"][1]),
         }
-        pairs = zip(thresholds[::2], thresholds[1::2], strict=True)
+        pairs = zip(model.thresholds[::2], model.thresholds[1::2], strict=True)
         self._thresholds |= dict(zip(LEARNED_KINDS, pairs, strict=True))
 
     @property
@@ -91,9 +91,13 @@ class Episodes:
         self._count = self._ventricular = self.heart_rate = 0
 
     def check_silence(self, until: int) -> None:
-        """Raises asystole if there is no beat up to `until`, and a quiet frame bears that out."""
+        """Raises asystole if there is no beat up to `until`, and a quiet frame bears that out.
+
+        From pipeline 2 on, it is enough that the signal has been readable since a beat.
+        """
         last = self.beats[0]
-        if until - last > _positions(self._limits.asystole_ms) and self.quiet > last:
+        borne_out = self.quiet > last or (self._learned and self._count and self.doubt <= last)
+        if until - last > _positions(self._limits.asystole_ms) and borne_out:
             self.weigh("asystole", 1, last)
 
     def add_beat(self, position: int, ventricular: bool, ends_run: bool | None) -> None:

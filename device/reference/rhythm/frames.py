@@ -37,7 +37,7 @@ class Follower:
         self._frames = measure_frames(signals.filtered, signals.envelope)
         self._learned = bool(model.beat)
         self._networks = Networks(model)
-        self._episodes = Episodes(limits, model.thresholds)
+        self._episodes = Episodes(limits, model)
         self._cues = Cues()
         self._queue: list[tuple[int, bool, bool]] = []
         self._arrived = False
