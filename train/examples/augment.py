@@ -26,7 +26,7 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 def some(items: Sequence[Item], count: int, rng: np.random.Generator) -> list[Item]:
     """`count` of them, each about equally often; none if there are none."""
     order = np.resize(rng.permutation(len(items)), count if items else 0)
-    return [items[index] for index in order]
+    return [items[index] for index in order.tolist()]
 
 
 def to_counts(wave: Wave) -> NDArray[np.int16]:
@@ -52,7 +52,7 @@ def levelled(example: Example) -> Wave:
 def qrs_height(example: Example) -> float:
     """The median peak-to-peak size of the beats, in counts; without beats, of each second."""
     if not len(example.beats):
-        seconds = np.array_split(levelled(example), max(len(example.samples) // example.fs, 1))
+        seconds = np.array_split(levelled(example), max(int(len(example.samples) // example.fs), 1))
         return max(float(np.median([np.ptp(second) for second in seconds[:100]])), 1.0)
     reach = np.arange(-round(0.05 * example.fs), round(0.05 * example.fs) + 1)
     windows = example.samples.take(example.beats[:300, None] + reach, mode="clip").astype(float)

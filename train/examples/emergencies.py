@@ -193,7 +193,7 @@ def with_fibrillation(
         return example
     time = np.arange(span[1] - span[0]) / example.fs
     if recorded and rng.random() < 0.75:
-        source = recorded[rng.integers(len(recorded))]
+        source = recorded[int(rng.integers(len(recorded)))]
         at = rng.integers(len(source)) + (time * NOISE_HZ).astype(int)
         wave = source[np.abs(at % (2 * len(source) - 2) - (len(source) - 1))]
     else:

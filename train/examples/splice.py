@@ -87,7 +87,7 @@ def _tachycardia_script(rr: float, rng: np.random.Generator) -> Iterator[tuple[f
         for _ in range(rng.integers(6, 25)):
             yield rr * rng.normal(1, 0.02), N
         yield max(0.6 * rr, fast), V
-        for _ in range(rng.choice([1, rng.integers(2, 10), 500])):
+        for _ in range(rng.choice([1, int(rng.integers(2, 10)), 500])):
             yield fast * rng.normal(1, scatter), V
         yield 1.4 * rr, N
 

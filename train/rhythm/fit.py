@@ -63,9 +63,8 @@ class Windows:
             worth = np.array([1 if _teaches(window) else 0.1 for window in group])
             windows += group
             chances += (share * worth / max(worth.sum(), 1)).tolist()
-        return cls(
-            Window(*map(np.array, zip(*windows, strict=True))), np.array(chances) / sum(chances)
-        )
+        stacked = Window._make(map(np.array, zip(*windows, strict=True)))
+        return cls(stacked, np.array(chances) / sum(chances))
 
     def __getitem__(self, chosen: NDArray[np.int64]) -> Any:
         return Window(*(field[chosen] for field in self.stacked))

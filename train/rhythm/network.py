@@ -70,7 +70,7 @@ def _follow(
     recurrent = weights.first[-STATE_SIZE:]
     moves, move_bias = weights.second[:, -2 * STATE_SIZE :], weights.second_bias[-2 * STATE_SIZE :]
 
-    def step(state: Array, given: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+    def step(state: Array, given: tuple[Any, Array]) -> tuple[Array, tuple[Array, Array]]:
         hidden = jax.nn.relu(given[0] + state @ recurrent)
         goals, shares = jnp.split(hidden @ moves + move_bias, 2, axis=1)
         state += (goals.clip(-1, 1) - state) * shares.clip(0, 1) * given[1]
