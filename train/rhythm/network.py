@@ -1,6 +1,6 @@
 """The rhythm networks in floating point, as device/reference/rhythm/networks.py runs them."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -76,7 +76,8 @@ def _follow(
         state += (goals.clip(-1, 1) - state) * shares.clip(0, 1) * given[1]
         return state, (hidden, state)
 
-    last, (hidden, states) = jax.lax.scan(step, memory.state, (sums, live))
+    scanned: Any = jax.lax.scan(cast(Any, step), memory.state, (sums, live))
+    last, (hidden, states) = scanned
     outputs = hidden @ weights.second + weights.second_bias
 
     steps = memory.steps + jnp.cumsum(live, axis=0)
