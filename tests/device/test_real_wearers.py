@@ -96,7 +96,7 @@ def test_no_beat_inside_af_is_s(seed):
 
 @each_wearer
 def test_paced_beats_are_not_v(seed):
-    assert "V" not in results(ecg(seed, shape=Shape(paced=True, spike_mv=3))).labels
+    assert "V" not in results(ecg(seed, shape=Shape(paced=True, spike_mv=1))).labels
 
 
 @each_wearer

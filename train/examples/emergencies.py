@@ -105,7 +105,7 @@ def with_standstill(
     if rng.random() < 0.5:
         disturbance = noise(count, fs, recorded, rng)
         disturbance -= disturbance[0]
-        stretch += disturbance / np.ptp(disturbance) * log_uniform(rng, 0.03, 0.4)
+        stretch += disturbance / (np.ptp(disturbance) or 1) * log_uniform(rng, 0.03, 0.4)
     if rng.random() < 0.6:
         wander = filtered(rng.standard_normal(count), fs, 2, rng.uniform(0.15, 0.8))
         stretch += wander / np.ptp(wander) * log_uniform(rng, 0.05, 1.5)

@@ -18,6 +18,8 @@ static int assess(bw_pipeline *p, int32_t top, int32_t floor, int8_t *evidence) 
     int quiet;
     bw_cues_setting(p, top, floor, bw_cues_frame(r, &p->filter, top, 0, !r->frame_steps));
     bw_networks_frame(p, evidence);
+    /* Little but noise is left in a standstill, and it must not hide the alarm. */
+    if (EVIDENCE(STANDSTILL) > 0 && EVIDENCE(UNREADABLE) > 0) EVIDENCE(UNREADABLE) = 0;
     quiet = EVIDENCE(STANDSTILL) > 0 || r->open & BW_KIND(ASYSTOLE);
     count_idle(r, quiet);
     return quiet;
@@ -86,7 +88,7 @@ static BW_APART void end_frame(bw_pipeline *p) {
     noise = weigh_signal(p, broken ? 0 : EVIDENCE(VF), broken ? BW_BROKEN_SCORE : noise);
     r->quality = (uint8_t)(50 - (25 * noise >> 6));
 
-    if (noise > 0) r->ages[BW_AGE_DOUBT] = 0;
+    if (noise > (BW_LEARNED(p) && !broken ? BW_DOUBTFUL_SCORE : 0)) r->ages[BW_AGE_DOUBT] = 0;
     else if (quiet) r->ages[BW_AGE_QUIET] = BW_FRAME_LENGTH;
     if (bw_events_follow(p, BW_LATEST_REPORT, noise <= 0)) {
         const int32_t *oldest = r->ages + BW_AGE_BEATS + BW_RATE_INTERVALS;

@@ -36,6 +36,7 @@ _RESTLESS_FLOOR = const(32)
 _SILENT_SCORE = const(12)
 _BROKEN_BLOCKS = const(4)
 _BROKEN_SCORE = const(24)
+_DOUBTFUL_SCORE = const(48)
 _IDLE_FRAMES = const(3)
 _IDLE_MISMATCH = const(512)
 _MISMATCH_PACE = const(2)
@@ -234,6 +235,9 @@ class Rhythm:
         fresh = not self.networks.frame_steps
         add_setting(self, top, floor, add_frame(self.cues, self.filter, top, 0, fresh), fresh)
         evidence = self.networks.frame()
+        if evidence[_FRAME_OUTPUT_STANDSTILL] > 0:
+            # Little but noise is left then, and it must not hide the alarm.
+            evidence[_FRAME_OUTPUT_UNREADABLE] = min(evidence[_FRAME_OUTPUT_UNREADABLE], 0)
         quiet = evidence[_FRAME_OUTPUT_STANDSTILL] > 0 or self.episodes.open >> _EVENT_ASYSTOLE & 1
         self._count_idle(quiet)
         evidence[_FRAME_OUTPUT_STANDSTILL] = quiet
@@ -293,7 +297,7 @@ class Rhythm:
             noise = _TOP_SCORE
         noise = self._weigh_signal(vf, noise)
         self.quality = 50 - (25 * noise >> 6)
-        if noise > 0:
+        if noise > (_DOUBTFUL_SCORE if learned and not broken else 0):
             episodes.ages[_AGE_DOUBT] = 0
         elif quiet:
             episodes.ages[_AGE_QUIET] = _FRAME_LENGTH

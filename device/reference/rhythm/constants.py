@@ -41,6 +41,8 @@ EVIDENCE_BITS = 4
 TOP_SCORE = 127
 # Evidence that outweighs any sum but those of the rates, VF, AF and flutter.
 DECISIVE = TOP_SCORE
+# From pipeline 2 on, only more noise than this puts a gap between beats in doubt.
+DOUBTFUL_SCORE = 48
 # What a broken frame counts towards `unreadable`.
 BROKEN_SCORE = 24
 # What a silent frame counts against it: little, since an amplifier is silent while it recovers.

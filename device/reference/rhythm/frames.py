@@ -153,7 +153,7 @@ class Follower:
             episodes.weigh("unreadable", noise, start)
         self._quality = 50 - (25 * noise >> 6)
 
-        if noise > 0:
+        if noise > (k.DOUBTFUL_SCORE if self._learned and not broken else 0):
             episodes.doubt = now
         elif quiet:
             episodes.quiet = start
@@ -171,6 +171,9 @@ class Follower:
         self._cues.add_frame(self._frames, frame, pace=0, fresh=not frame)
         self._cues.add_setting(self._signals, self._frames, frame)
         evidence = self._networks.frame(self._cues.values)
+        if evidence["standstill"] > 0:
+            # Little but noise is left then, and it must not hide the alarm.
+            evidence["unreadable"] = min(evidence["unreadable"], 0)
         quiet = evidence["standstill"] > 0 or "asystole" in self._episodes.open
         self._count_idle(quiet)
         return evidence, quiet

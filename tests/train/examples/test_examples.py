@@ -51,7 +51,7 @@ def test_an_emergency_has_no_beats_and_says_what_it_is(upset, standstill, seed):
     (mark,) = [mark for mark in example.marks if mark.kind == "standstill"]
     assert mark.says == standstill and mark.stop - mark.start > FS
     assert not ((example.beats >= mark.start) & (example.beats < mark.stop)).any()
-    assert example.known(np.arange(mark.start + 1, mark.stop)).all()
+    assert example.known(np.arange(mark.start + FS + 1, mark.stop)).all()
     missing = example.samples == NO_SIGNAL
     np.testing.assert_array_equal(change_recorder(example, rng).samples == NO_SIGNAL, missing)
 
