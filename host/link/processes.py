@@ -20,7 +20,7 @@ from beatwire.host.firmware.builds import DEVICE_FOLDER, build_c_device, build_m
 from beatwire.host.link.errors import LinkError
 
 # The least in which the whole device swaps models of 12 kB.
-MICROPYTHON_HEAP = "52k"
+MICROPYTHON_HEAP = "56k"
 # What a pseudo-terminal holds unread.
 PTY_WINDOW_BYTES = 3200 if sys.platform == "linux" else 1000
 

@@ -1,9 +1,12 @@
 """What real wearers and their electrodes do, each on a few simulated wearers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from beatwire.device import NO_SIGNAL, Limits, run
+from beatwire.host.parity import verify
 from beatwire.recordings import read_recording, simulate
 from beatwire.recordings.simulate import Noise, Shape
 
@@ -129,3 +132,13 @@ def test_real_emergencies_that_pipeline_1_misses(data, record, kind):
         return any(e.kind == kind and e.end_s > 290 for e in episodes)
 
     assert raised("mlp") and not raised("mlp-1")
+
+
+@pytest.mark.parametrize("target", ["c", "onnx", "micropython", "qemu-m0", "qemu-m4", "qemu-rv32"])
+def test_parity_in_intensive_care(data, need_tool, target):
+    if target.startswith("qemu"):
+        need_tool("qemu-system-arm", "qemu-system-arm")
+    whole = [read_recording(f"cinc2015/{name}") for name in ("a670s", "a306s", "v648s", "v188s")]
+    ends = [replace(one, samples=one.samples[260 * FS :]) for one in whole]
+    verdict = verify(ends, [target])
+    assert verdict.passed, [str(check) for check in verdict.checks]

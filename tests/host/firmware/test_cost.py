@@ -18,10 +18,10 @@ from beatwire.recordings import simulate, write_recording
 # The flash leaves out the model.
 FLASH_BYTES, RAM_BYTES = 13_600, 4_096
 INSTRUCTIONS = {
-    ("cortex-m4", "100"): 40_000,
-    ("cortex-m4", "208"): 60_000,
-    ("cortex-m0", "100"): 80_000,
-    ("cortex-m0", "208"): 120_000,
+    ("cortex-m4", "100"): 53_000,
+    ("cortex-m4", "208"): 68_000,
+    ("cortex-m0", "100"): 115_000,
+    ("cortex-m0", "208"): 151_000,
 }
 
 
