@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from sklearn.cluster import KMeans
 
 from beatwire.device import LABELS, Model
 from beatwire.device.reference.model import Activation, Layer, Prototypes
@@ -19,6 +20,7 @@ _RATE = 0.008
 _LEASH = {"mlp": 0.06, "knn": 0.03}
 # A class that the model never gives gets this logit to start from.
 _ABSENT_LOGIT = -8
+_KINDS_OF_A_CLASS = 3
 
 
 def tune(model: Model, rows: Rows, rng: np.random.Generator) -> Model:
@@ -115,8 +117,13 @@ def _with_every_class(old: Prototypes, placed: Floats, rows: Rows) -> tuple[Floa
     """A class without prototypes takes enough to win a vote from the class that has the most."""
     points, targets = old.points.astype(np.float32), old.labels.astype(np.int64)
     for target in np.setdiff1d(rows.targets, targets):
-        taken = np.flatnonzero(targets == np.bincount(targets).argmax())[1:][: old.neighbours]
+        taken = np.flatnonzero(targets == np.bincount(targets).argmax())[1:]
         if not len(taken):
             raise ValueError(f"the model has too few prototypes to learn {LABELS[target]} too")
-        points[taken], targets[taken] = np.median(placed[rows.targets == target], axis=0), target
+        # One class may hold unlike beats, such as narrow and aberrant S; each kind needs a vote.
+        members = np.unique(placed[rows.targets == target], axis=0)
+        kinds = max(min(_KINDS_OF_A_CLASS, len(taken) // (4 * old.neighbours), len(members)), 1)
+        centres = KMeans(kinds, n_init=1, random_state=0).fit(members).cluster_centers_
+        taken = taken[: kinds * old.neighbours]
+        points[taken], targets[taken] = centres[np.arange(len(taken)) % kinds], target
     return points, targets

@@ -16,7 +16,7 @@ from beatwire.host.firmware.machine import Machine
 from beatwire.recordings import simulate, write_recording
 
 # The flash leaves out the model.
-FLASH_BYTES, RAM_BYTES = 13_600, 4_096
+FLASH_BYTES, RAM_BYTES = 13_800, 4_096
 INSTRUCTIONS = {
     ("cortex-m4", "100"): 53_000,
     ("cortex-m4", "208"): 68_000,
