@@ -18,12 +18,11 @@ from beatwire.train.learners.mlp import Progress, fit_network, quietly
 
 # One patient's beats of a class count less and less past this many: patients are what is scarce.
 _PLENTY = 400
-_CLASS_WEIGHTS = {"S": 2.1, "V": 1.5, "F": 0.5}
-_FALSE_DETECTION_WEIGHT = 2.5
+_CLASS_WEIGHTS = {"S": 2.0, "V": 1.9, "F": 0.5}
 _SPLICED_WEIGHT = 0.3
 _NORMAL_RECORD_WEIGHT = 0.6
 _BREATHING_WEIGHT = 0.6
-_RUN_WEIGHT = 1.2
+_RUN_WEIGHT = 4
 # As features: an RR under 0.65 s, and a QRS far from the usual one.
 _FAST, _UNUSUAL = -40, 10
 _COMMITTEE = 4
@@ -51,7 +50,6 @@ def _variations(
         yield augment.change_recorder(augment.random_crop(example, 600, rng), rng)
         noisy = augment.add_noise(augment.random_crop(example, 400, rng), noise, rng)
         yield augment.change_recorder(noisy, rng)
-    yield augment.add_noise(augment.random_crop(example, 400, rng), noise, rng, most=0.45)
     # Many wearables record for no longer than the context takes to settle.
     for _ in range(8):
         yield augment.change_recorder(augment.random_crop(example, 20, rng), rng)
@@ -59,7 +57,6 @@ def _variations(
 
 def _balanced(rows: Rows) -> Rows:
     factors = np.minimum(rows.weights, 5) / rows.weights
-    factors[rows.targets == FALSE_DETECTION] *= _FALSE_DETECTION_WEIGHT
     for label, weight in _CLASS_WEIGHTS.items():
         chosen = rows.targets == LABELS.index(label)
         if chosen.any():
@@ -106,7 +103,7 @@ def _run_rows(example: Example, model: Model) -> Rows:
 def _emergency_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> Iterator[Rows]:
     """The annotated patients have few runs, and short ones."""
     alarmed = (leads for kind, is_true, leads in corpus.alarms if is_true and kind == "vt")
-    for leads in alarmed:
+    for leads in (*alarmed, *corpus.arrests):
         for example in leads:
             for _ in range(3):
                 yield _run_rows(augment.change_recorder(example, rng, 1.1), model)

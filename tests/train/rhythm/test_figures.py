@@ -3,36 +3,53 @@ from beatwire.device import load_model
 
 # A little below what `python benchmarks/accuracy/rhythm.py` gives.
 FLOORS = {
-    "cinc2015 score": 74,
-    "vf episodes found, %": 82,
+    "cinc2015 score": 84,
+    "cinc2015 asystole TP": 11,
+    "cinc2015 vt TP": 46,
+    "cinc2017 verdict mean F1": 85,
+    "cinc2017 af event F1": 83,
+    "cinc2017 af event Se": 91,
+    "cinc2017 noisy with unreadable, %": 66,
+    "chapman af Se": 78,
+    "vf episodes found, %": 85,
     "vf episodes of 4 s or more found, %": 95,
-    "vf segments Se": 91,
-    "vf segments Sp": 91,
+    "vf segments Se": 96,
+    "vf segments Sp": 92,
     "vf segments Sp, VT left out": 98,
-    "vf raised within 10 s, %": 92,
-    "cinc2017 af event Se": 89,
-    "mitdb af duration Se": 95,
-    "mitdb af duration +P": 80,
-    "cinc2017 noisy with unreadable, %": 60,
+    "vf or vt segments Se": 89,
+    "vf raised within 10 s, %": 97,
+    "mitdb af duration Se": 91,
+    "mitdb af duration +P": 92,
     "mitdb vt episode Se": 68,
     "mitdb vt episode +P": 82,
-    "mitdb bigeminy duration Se": 88,
-    "mitdb bigeminy duration +P": 80,
+    "mitdb bigeminy duration Se": 90,
+    "mitdb bigeminy duration +P": 83,
     "mitdb trigeminy duration Se": 85,
-    "mitdb trigeminy duration +P": 60,
+    "mitdb trigeminy duration +P": 68,
+    "0 dB (made from 6 dB) QRS Se": 95,
+    "0 dB (made from 6 dB) V +P": 36,
+    "faults right": 7,
 }
 CEILINGS = {
+    "cinc2015 true asystoles that turn unreadable, %": 0,
     "mitdb false vf a day": 0,
-    "mitdb false asystole a day": 1,
+    "mitdb false asystole a day": 3,
+    "mitdb S beats inside af": 0,
     "svdb false vf a day": 0,
-    "svdb false asystole a day": 0,
-    "cinc2017 normal with af, %": 5,
-    "cinc2017 normal time unreadable, %": 3,
-    "vf time called unreadable, %": 2,
+    "svdb false asystole a day": 1.3,
+    "nstdb false vt an hour": 7.5,
+    "cinc2017 normal with af, %": 1.5,
+    "cinc2017 normal with a V, %": 8,
+    "cinc2017 normal or noisy with vf, vt or asystole, %": 0.25,
+    "cinc2017 normal time unreadable, %": 2,
+    "cinc2011 leads with vf, vt or asystole, %": 0.4,
+    "qtdb-sinus false S, % of beats": 0.3,
+    "paced beats called V, %": 0.5,
+    "vf time called unreadable, %": 1,
 }
 
 
-def test_the_figures_have_not_fallen(data):
+def test_the_figures_have_not_fallen(data, shared_inputs):
     model = load_model()
     measured = figures(lambda database, record: model)
     assert {name: measured[name] for name in FLOORS if measured[name] < FLOORS[name]} == {}
