@@ -1,5 +1,7 @@
 """Fits the shipped `mlp` and `knn`: `make models`."""
 
+import os
+
 from tqdm import tqdm
 
 from beatwire.device import save_model
@@ -7,6 +9,10 @@ from beatwire.device.store import SHIPPED_FOLDER
 from beatwire.train.beats.classifier import with_card
 from beatwire.train.shipped.data import CREDIT, read_corpus
 from beatwire.train.shipped.recipe import SEED, Groundwork, fit_models
+
+# JAX splits its sums by the number of cores, so only a fixed number gives the same weights.
+if hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
 corpus = read_corpus()
 others = {
