@@ -77,6 +77,11 @@ def random_crop(example: Example, seconds: float, rng: np.random.Generator) -> E
     return crop(example, int(rng.integers(len(example.samples) - length + 1)), length)
 
 
+def looped(source: Wave, at: NDArray[np.int64]) -> Wave:
+    """Played there and back, so that wrapping round leaves no step."""
+    return source[np.abs(at % (2 * len(source) - 2) - (len(source) - 1))]
+
+
 def noise(count: int, fs: float, recorded: Sequence[Wave], rng: np.random.Generator) -> Wave:
     """Noise with unit power above 1 Hz: recorded at 360 Hz, or made to resemble electrode motion.
 
@@ -87,8 +92,7 @@ def noise(count: int, fs: float, recorded: Sequence[Wave], rng: np.random.Genera
         source = recorded[rng.choice(len(recorded), p=lengths / lengths.sum())]
         speed = log_uniform(rng, 0.5, 8 if rng.random() < 0.4 else 1.2)
         at = rng.integers(len(source)) + np.arange(count) * (speed * NOISE_HZ / fs)
-        # Played there and back, so that wrapping round leaves no step.
-        wave = source[np.abs(at.astype(int) % (2 * len(source) - 2) - (len(source) - 1))]
+        wave = looped(source, at.astype(int))
     else:
         jolts = rng.standard_normal(count) * (rng.random(count) < log_uniform(rng, 1, 30) / fs)
         wave = jolts + rng.standard_normal(count) * jolts.std() * log_uniform(rng, 0.1, 2)

@@ -13,6 +13,7 @@ from beatwire.train.examples.augment import (
     filtered,
     levelled,
     log_uniform,
+    looped,
     noise,
     qrs_height,
     to_counts,
@@ -195,7 +196,7 @@ def with_fibrillation(
     if recorded and rng.random() < 0.75:
         source = recorded[int(rng.integers(len(recorded)))]
         at = rng.integers(len(source)) + (time * NOISE_HZ).astype(int)
-        wave = source[np.abs(at % (2 * len(source) - 2) - (len(source) - 1))]
+        wave = looped(source, at)
     else:
         phase = 2 * np.pi * rng.uniform(3, 7) * time
         wave = np.sin(phase) + rng.uniform(0, 0.15) * np.sin(2 * phase + rng.uniform(0, 6))

@@ -72,8 +72,8 @@ def _arrest(path: Path) -> list[Example]:
     leads = [marks.with_rhythms(lead, annotations) for lead in _leads(path)]
     if not len(annotations.beats()):
         return leads
-    told = Mark("af", UNCLEAR), *never("unreadable")
-    return [replace(lead, marks=(told[1], *lead.marks, told[0])) for lead in leads]
+    readable, af_unclear = Mark("unreadable", NO), Mark("af", UNCLEAR)
+    return [replace(lead, marks=(readable, *lead.marks, af_unclear)) for lead in leads]
 
 
 @cache
