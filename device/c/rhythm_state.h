@@ -11,6 +11,7 @@ typedef struct {
     uint8_t arrivals;            /* its detections, whether they stood or not */
     uint8_t idle;                /* a bit for each active frame in a row without a beat */
     uint8_t was_active;          /* the last frame was neither quiet nor broken */
+    uint8_t proof;               /* that there is a heart, up to BW_HEART_PROOF */
     uint8_t queued, quality, after_ventricular, calm_blocks;
     uint8_t beat_steps, frame_steps; /* of the networks, as far as the means count them */
     uint16_t intervals;    /* how many the next beat's heart rate spans */
@@ -24,7 +25,8 @@ typedef struct {
     int32_t level, floor, baseline;
     int32_t ages[BW_AGE_COUNT];
     int32_t sums[BW_EVENT_COUNT];
-    uint16_t queue[BW_QUEUE_SIZE]; /* 4 times a beat's age, plus 2 if it ends a run, plus 1 for V */
+    /* 8 times a beat's age; plus 2 if it likely ends a run, or 4 if surely; plus 1 for V. */
+    uint16_t queue[BW_QUEUE_SIZE];
     /* The cues, both networks' states, both their means and both their highest values, the beat
      * network's first. So each network reads one stretch. */
     int16_t inputs[BW_FRAME_INPUTS + BW_VERDICT_INPUTS];

@@ -69,6 +69,25 @@ def test_electrodes_put_on_late_raise_no_alarm(seed):
 
 
 @each_wearer
+def test_a_jolt_before_any_heart_is_no_asystole(seed):
+    wave = noise(seed, 20, 2)
+    wave[FS : FS + 15] += 2000 * np.hanning(15)
+    found = results(wave)
+    assert len(found.beats) and {episode.kind for episode in found.episodes} == {"unreadable"}
+
+
+@each_wearer
+def test_a_few_like_beats_are_heart_enough_for_asystole(seed):
+    assert kinds(ecg(seed, 20, heart_rate=70, episodes=[(5, 20, "asystole")])) == {"asystole"}
+
+
+@pytest.mark.parametrize("record", ["A01259", "A03623", "A06457", "A07136", "A07138"])
+def test_real_fingers_meeting_the_electrodes_are_no_asystole(data, record):
+    recording = read_recording(f"cinc2017/{record}")
+    assert "asystole" not in {e.kind for e in run(recording.samples, recording.fs).episodes}
+
+
+@each_wearer
 @pytest.mark.parametrize("p_wave", [0, 0.12])
 def test_a_standstill_stays_asystole_for_as_long_as_it_lasts(seed, p_wave):
     wave = ecg(seed, 330, episodes=[(30, 330, "asystole")], noise=Noise(white=0.01, wander=0.05))

@@ -12,6 +12,9 @@ from support.rhythm_models import equal_r_and_s, rhythm_models, steady_model, tr
 
 from beatwire.device import EVENT_KINDS, Limits, Results, load_model, run
 from beatwire.device.native import NativeStream
+from beatwire.device.reference.rhythm.events import Episodes
+from beatwire.host.parity import verify
+from beatwire.recordings import simulate
 
 
 @cache
@@ -66,3 +69,33 @@ def test_the_r_preference_keeps_marks_on_one_side(runtime):
         return np.ptp(np.diff(run(equal_r_and_s(), 360, model, runtime=runtime).samples))
 
     assert spread(100) <= 2 < 10 < spread(0)
+
+
+@pytest.mark.parametrize(
+    ("scene", "logit", "raised"),
+    [
+        ("vt", -256, False),
+        ("vt", 256, True),
+        ("bigeminy", 256, False),
+        ("bigeminy", 512, True),
+        ("tachycardia", 512, False),
+    ],
+)
+def test_the_fewer_beats_are_labelled_v_the_surer_a_run_must_be(scene, logit, raised):
+    scenes = [(12, 20, scene)]
+    recording = simulate(24, heart_rate=115, s_share=0, v_share=0, episodes=scenes).recording
+    model = steady_model(ends_run=logit)
+    episodes = run(recording.samples, recording.fs, model).episodes
+    assert any(episode.kind == "vt" for episode in episodes) == raised
+    assert verify([recording], ["c", "micropython"], model).passed
+
+
+@pytest.mark.parametrize(("last_held_s", "raised"), [(10, True), (15, False)])
+def test_beats_held_back_after_the_end_of_vf_are_no_silence(last_held_s, raised):
+    episodes = Episodes(Limits(), steady_model().rhythm)
+    episodes.weigh("vf", 127, 0)
+    episodes.reported = 600 * last_held_s
+    episodes.weigh("vf", -127, 600 * 10)
+    episodes.quiet = 600 * 16
+    episodes.check_silence(600 * 17)
+    assert episodes.open == ({"asystole"} if raised else set())

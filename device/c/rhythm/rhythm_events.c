@@ -56,8 +56,10 @@ void bw_events_weigh(bw_pipeline *p, unsigned kind, int32_t evidence, int32_t ag
     if (sum < threshold) return;
     toggle(p, kind, r->ages[BW_AGE_SINCE + kind]);
     if (bit & (BW_HOLDING | BW_KIND(ASYSTOLE))) {
-        bw_events_interrupt(p, r->ages[BW_AGE_EDGES + kind],
-                            kind == BW_EVENT_LEAD_OFF ? bit : bit | BW_HOLDING);
+        age = r->ages[BW_AGE_EDGES + kind];
+        /* The end of VF is dated back, but the beats held back since then were no silence. */
+        if (kind == BW_EVENT_VF && open && BW_LEARNED(p)) age = bw_min(age, r->ages[BW_AGE_REPORTED]);
+        bw_events_interrupt(p, age, kind == BW_EVENT_LEAD_OFF ? bit : bit | BW_HOLDING);
     }
 }
 
@@ -115,12 +117,6 @@ static void report_whole(bw_pipeline *p, unsigned kind, int32_t start_age, int32
     toggle(p, kind, end_age);
 }
 
-/* Until VT is raised, two of the last three beats must be V, and so must a run's first. */
-static int may_be_run(const bw_rhythm *r) {
-    unsigned labels = r->ventricular & 7;
-    return r->open & BW_KIND(VT) || labels > 4 || (labels == 3 && r->sums[BW_EVENT_VT]);
-}
-
 static void add_beat(bw_pipeline *p, int32_t age, unsigned flags) {
     bw_rhythm *r = &p->rhythm;
     int32_t *beats = r->ages + BW_AGE_BEATS;
@@ -146,7 +142,12 @@ static void add_beat(bw_pipeline *p, int32_t age, unsigned flags) {
     if ((r->ventricular & 15) == 6 && !(r->open & BW_KIND(VT))) {
         report_whole(p, BW_EVENT_COUPLET, beats[2], beats[1]);
     }
-    run = !BW_LEARNED(p) ? r->ventricular : flags & 2 && may_be_run(r) ? 7 : 0;
+    run = r->ventricular;
+    if (BW_LEARNED(p)) {
+        /* To start VT, a likely run must be V throughout, and a sure one hold a V. */
+        unsigned needs = r->open & BW_KIND(VT) || (run & 7) == 7 ? 1 : run & 7 ? 2 : 3;
+        run = flags >> 1 >= needs ? 7 : 0;
+    }
     follow_pattern(p, BW_EVENT_VT, run, 1);
     follow_pattern(p, BW_EVENT_BIGEMINY, r->ventricular, 2);
     follow_pattern(p, BW_EVENT_TRIGEMINY, r->ventricular, 3);
@@ -178,7 +179,7 @@ void bw_events_queue(bw_pipeline *p, bw_beat *beat, unsigned ends_run) {
         }
     }
     if (r->queued < BW_QUEUE_SIZE) {
-        r->queue[r->queued++] = (uint16_t)(4 * (unsigned)age + 2 * ends_run + ventricular);
+        r->queue[r->queued++] = (uint16_t)(8 * (unsigned)age + 2 * ends_run + ventricular);
     }
 }
 
@@ -186,7 +187,7 @@ unsigned bw_events_follow(bw_pipeline *p, int32_t known_age, unsigned trusted) {
     bw_rhythm *r = &p->rhythm;
     unsigned i = 0;
     if (!(r->open & BW_HOLDING)) {
-        for (; i < r->queued; i++) add_beat(p, r->queue[i] >> 2, r->queue[i] & 3 * trusted);
+        for (; i < r->queued; i++) add_beat(p, r->queue[i] >> 3, r->queue[i] & 7 * trusted);
         check_silence(p, known_age);
     }
     r->queued = 0;

@@ -21,6 +21,10 @@ static int assess(bw_pipeline *p, int32_t top, int32_t floor, int8_t *evidence) 
     /* Little but noise is left in a standstill, and it must not hide the alarm. */
     if (EVIDENCE(STANDSTILL) > 0 && EVIDENCE(UNREADABLE) > 0) EVIDENCE(UNREADABLE) = 0;
     quiet = EVIDENCE(STANDSTILL) > 0 || r->open & BW_KIND(ASYSTOLE);
+    if (r->proof < BW_HEART_PROOF && !r->arrived) {
+        /* The beats so far may all be jolts, and show no heart that could have stopped. */
+        r->ages[BW_AGE_DOUBT] = quiet = 0;
+    }
     count_idle(r, quiet);
     return quiet;
 }

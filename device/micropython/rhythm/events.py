@@ -111,7 +111,11 @@ class Episodes:
             self.toggle(kind, ages[_AGE_SINCE + kind])
             if (_HOLDING | 1 << _EVENT_ASYSTOLE) >> kind & 1:
                 spared = 1 << kind | (0 if kind == _EVENT_LEAD_OFF else _HOLDING)
-                self.interrupt(ages[_AGE_EDGES + kind], spared)
+                age = ages[_AGE_EDGES + kind]
+                if kind == _EVENT_VF and is_open and self.model.beat_at:
+                    # Its end is dated back, but the beats held back since then were no silence.
+                    age = min(age, ages[_AGE_REPORTED])
+                self.interrupt(age, spared)
 
     def silence(self, until: int) -> None:
         """Raises asystole if there is no beat up to `until`, and a quiet frame bears that out."""
@@ -123,7 +127,7 @@ class Episodes:
             self.weigh(_EVENT_ASYSTOLE, 1, last)
 
     def beat(self, age: int, flags: int) -> None:
-        """`flags` has 1 for a V beat, and 2 if the last three beats are ventricular."""
+        """`flags` has 1 for a V beat, and 2 if it likely ends a run of three, or 4 if surely."""
         ages = self.ages
         self.silence(age)
         self.weigh(_EVENT_ASYSTOLE, -1, age)
@@ -146,10 +150,9 @@ class Episodes:
             self.toggle(_EVENT_COUPLET, last)
         run = self.ventricular
         if self.model.beat_at:
-            # Until VT is raised, two of the last three beats must be V, and so must a run's first.
-            run &= 7
-            may_be = self.open >> _EVENT_VT & 1 or run > 4 or (run == 3 and self.sums[_EVENT_VT])
-            run = 0b111 if flags & 2 and may_be else 0
+            # To start VT, a likely run must be V throughout, and a sure one hold a V.
+            needs = 1 if self.open >> _EVENT_VT & 1 or run & 7 == 7 else 2 if run & 7 else 3
+            run = 0b111 if flags >> 1 >= needs else 0
         self._pattern(_EVENT_VT, run, 1)
         self._pattern(_EVENT_BIGEMINY, self.ventricular, 2)
         self._pattern(_EVENT_TRIGEMINY, self.ventricular, 3)

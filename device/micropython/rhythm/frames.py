@@ -37,6 +37,11 @@ _SILENT_SCORE = const(12)
 _BROKEN_BLOCKS = const(4)
 _BROKEN_SCORE = const(24)
 _DOUBTFUL_SCORE = const(48)
+_SURE_RUN_SCORE = const(24)
+_HEART_PROOF = const(12)
+_FAMILIAR_PROOF = const(4)
+_FAMILIAR_MISMATCH = const(-8)
+_FEATURE_OWN_MISMATCH = const(43)
 _IDLE_FRAMES = const(3)
 _IDLE_MISMATCH = const(512)
 _MISMATCH_PACE = const(2)
@@ -86,6 +91,7 @@ _LIMIT_BYTES = (
 
 _BAD_LIMITS = const(-7)
 _LABEL_AT = const(14)
+_FEATURES_AT = const(15)
 _HOLDING = const(1 << _EVENT_VF | 1 << _EVENT_UNREADABLE | 1 << _EVENT_LEAD_OFF)
 _NEVER_NORMAL = const(1 << _EVENT_ASYSTOLE | 1 << _EVENT_VT | 1 << _EVENT_VF)
 # The cues, the networks' states, and two values that cues.py keeps.
@@ -105,13 +111,13 @@ class Rhythm:
         self.record = bytearray(7)
         self.cues = array("h", bytes(2 * _CUES_SIZE))
         self.networks = Networks(classifier, self.cues)
-        # 4 times a beat's age, plus 2 if it ends a run, plus 1 for V.
+        # 8 times a beat's age; plus 2 if it likely ends a run, or 4 if surely; plus 1 for V.
         self.queue = array("H", bytes(2 * _QUEUE_SIZE))
         self.start(None)
 
     def start(self, limits: object) -> int:
         fill(self.cues, _CUES_SIZE, 0)
-        self.networks.beat_steps = self.networks.frame_steps = 0
+        self.proof = self.networks.beat_steps = self.networks.frame_steps = 0
         # The envelope's top and lowest value, and the signal's value, where there were beats.
         self.level = self.floor = self.baseline = 0
         self.count = self.idle = self.calm = self.was_active = self.quality = self.ventricular = 0
@@ -132,12 +138,16 @@ class Rhythm:
         add_beat(self.cues, record, not (ventricular or self.ventricular))
         self.ventricular = ventricular
         self.arrivals += 1
-        learned, ends_run = episodes.model.beat_at, False
+        learned, ends_run = episodes.model.beat_at, 0
         if learned:
             evidence = self.networks.beat(record)
             if evidence[_BEAT_OUTPUT_IS_BEAT] < 0:
                 return
-            ends_run = evidence[_BEAT_OUTPUT_ENDS_RUN] > 0
+            run = evidence[_BEAT_OUTPUT_ENDS_RUN]
+            ends_run = (run > 0) + (run > _SURE_RUN_SCORE)
+        if self.proof < _HEART_PROOF:
+            mismatch = (record[_FEATURES_AT + _FEATURE_OWN_MISMATCH] ^ 128) - 128
+            self.proof += _FAMILIAR_PROOF if mismatch <= _FAMILIAR_MISMATCH else 1
         self.arrived = True
         age = (4 * (episodes.now & 0x3FFF) + 4 - word(record, 0)) & 0xFFFF
         episodes.ages[_AGE_REPORTED] = age
@@ -158,7 +168,7 @@ class Rhythm:
             else:
                 episodes.ages[_AGE_EARLY] = age - _REFRACTORY
         if not inside & _HOLDING and self.count < _QUEUE_SIZE:
-            self.queue[self.count] = 4 * age + 2 * ends_run + ventricular
+            self.queue[self.count] = 8 * age + 2 * ends_run + ventricular
             self.count += 1
         episodes.sink.beat(record)
 
@@ -223,7 +233,7 @@ class Rhythm:
         if self.episodes.open & _HOLDING:
             return 0
         for i in range(count):
-            self.episodes.beat(self.queue[i] >> 2, self.queue[i] & 3 * trusted)
+            self.episodes.beat(self.queue[i] >> 3, self.queue[i] & 7 * trusted)
         self.episodes.silence(known_age)
         return count * trusted
 
@@ -239,6 +249,9 @@ class Rhythm:
             # Little but noise is left then, and it must not hide the alarm.
             evidence[_FRAME_OUTPUT_UNREADABLE] = min(evidence[_FRAME_OUTPUT_UNREADABLE], 0)
         quiet = evidence[_FRAME_OUTPUT_STANDSTILL] > 0 or self.episodes.open >> _EVENT_ASYSTOLE & 1
+        if self.proof < _HEART_PROOF and not self.arrived:
+            # The beats so far may all be jolts, and show no heart that could have stopped.
+            self.episodes.ages[_AGE_DOUBT] = quiet = 0
         self._count_idle(quiet)
         evidence[_FRAME_OUTPUT_STANDSTILL] = quiet
         return evidence

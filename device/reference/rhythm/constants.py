@@ -35,6 +35,11 @@ RESTLESS_FLOOR = 32
 BROKEN_BLOCKS = 4
 # So many active frames without a beat are noise, whatever they look like.
 IDLE_FRAMES = 3
+# A heart has shown itself once its beats add up to HEART_PROOF. Each counts 1, or FAMILIAR_PROOF
+# if its `own_mismatch` is at most FAMILIAR_MISMATCH, a correlation of 0.92 with its template.
+HEART_PROOF = 12
+FAMILIAR_PROOF = 4
+FAMILIAR_MISMATCH = -8
 
 # Evidence counts 1/16 of a logit.
 EVIDENCE_BITS = 4
@@ -43,6 +48,8 @@ TOP_SCORE = 127
 DECISIVE = TOP_SCORE
 # From pipeline 2 on, only more noise than this puts a gap between beats in doubt.
 DOUBTFUL_SCORE = 48
+# The evidence that a run needs to start VT, where not all of its beats are labelled V.
+SURE_RUN_SCORE = 24
 # What a broken frame counts towards `unreadable`.
 BROKEN_SCORE = 24
 # What a silent frame counts against it: little, since an amplifier is silent while it recovers.

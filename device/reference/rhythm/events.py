@@ -9,6 +9,7 @@ from beatwire.device.reference.rhythm.constants import (
     RATE_INTERVALS,
     RATE_MARGIN,
     RULE_THRESHOLDS,
+    SURE_RUN_SCORE,
 )
 
 # While one of these lasts, beats are labelled Q and raise nothing.
@@ -75,10 +76,14 @@ class Episodes:
         if self.sums[kind] < threshold:
             return
         self._toggle(kind, self._since[kind])
+        edge = self._edges[kind]
+        if kind == "vf" and is_open and self._learned:
+            # Its end is dated back, but the beats held back since then were no silence.
+            edge = max(edge, self.reported)
         if kind == "lead_off":
-            self.interrupt(self._edges[kind], {kind})
+            self.interrupt(edge, {kind})
         elif kind in ("asystole", *HOLDING_KINDS):
-            self.interrupt(self._edges[kind], {kind, *HOLDING_KINDS})
+            self.interrupt(edge, {kind, *HOLDING_KINDS})
 
     def interrupt(self, position: int, spared: set[str]) -> None:
         """Ends every episode but those `spared`, and forgets the beats."""
@@ -100,8 +105,8 @@ class Episodes:
         if until - last > _positions(self._limits.asystole_ms) and borne_out:
             self.weigh("asystole", 1, last)
 
-    def add_beat(self, position: int, ventricular: bool, ends_run: bool | None) -> None:
-        """`ends_run` says that the last three beats are ventricular; None leaves it to labels."""
+    def add_beat(self, position: int, ventricular: bool, ends_run: int | None) -> None:
+        """`ends_run` is the evidence for three ventricular beats; None leaves it to labels."""
         self.check_silence(position)
         self.weigh("asystole", -1, position)
         last = self.beats[0]
@@ -119,15 +124,15 @@ class Episodes:
         if self._ventricular & 15 == 0b0110 and "vt" not in self.open:
             self._toggle("couplet", self.beats[2])
             self._toggle("couplet", self.beats[1])
-        run = self._ventricular if ends_run is None else 0b111 * (ends_run and self._may_be_run())
+        run = self._ventricular
+        if ends_run is not None:
+            # To start VT, a likely run must be V throughout, and a sure one hold a V.
+            labels = run & 0b111
+            enough = "vt" in self.open or labels == 0b111 or (labels and ends_run > SURE_RUN_SCORE)
+            run = 0b111 if ends_run > 0 and enough else 0
         self._follow_pattern("vt", run, 1, 0b111)
         self._follow_pattern("bigeminy", self._ventricular, 2, 0b010101)
         self._follow_pattern("trigeminy", self._ventricular, 3, 0b001001001)
-
-    def _may_be_run(self) -> bool:
-        """Until VT is raised, two of the last three beats must be V, and so must a run's first."""
-        labels = self._ventricular & 0b111
-        return "vt" in self.open or labels > 0b100 or (labels == 0b011 and self.sums["vt"] > 0)
 
     def _toggle(self, kind: str, position: int) -> None:
         if kind in ("unreadable", "lead_off"):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from beatwire.device.reference.constants import (
     BLOCK_TICKS,
     ENVELOPE_RING,
+    FEATURE_NAMES,
     LABELS,
     REFRACTORY,
     SIGNAL_RING,
@@ -26,6 +27,7 @@ Records = NDArray[np.void]
 Evidence = dict[str, int]
 
 _N, _Q = map(LABELS.index, "NQ")
+_MISMATCH = FEATURE_NAMES.index("own_mismatch")
 _NEVER_NORMAL = {"asystole", "vt", "vf"}
 
 
@@ -39,12 +41,12 @@ class Follower:
         self._networks = Networks(model)
         self._episodes = Episodes(limits, model)
         self._cues = Cues()
-        self._queue: list[tuple[int, bool, bool]] = []
+        self._queue: list[tuple[int, bool, int]] = []
         self._arrived = False
         self._last_active: int | None = None
         # The envelope's top and lowest value, and the signal's value, where there were beats.
         self._level = self._floor = self._baseline = 0
-        self._off_blocks = self._calm_blocks = self._idle = self._quality = 0
+        self._off_blocks = self._calm_blocks = self._idle = self._quality = self._proof = 0
 
     def run(
         self, beats: Records, report_blocks: NDArray[np.int64], end_position: int
@@ -86,16 +88,18 @@ class Follower:
     def _report(self, beat: np.void) -> bool:
         """Returns whether it stands as a beat."""
         episodes, position, label = self._episodes, int(beat["position"]), LABELS[beat["label"]]
-        features, ventricular, ends_run = beat["features"].tolist(), label == "V", False
+        features, ventricular, ends_run = beat["features"].tolist(), label == "V", 0
         self._cues.add_beat(features, ventricular)
         if self._learned:
             evidence = self._networks.beat(features, label, self._cues.values)
             if evidence["is_beat"] < 0:
                 return False
-            ends_run = evidence["ends_run"] > 0
+            ends_run = evidence["ends_run"]
         else:
             # The classifier gets used to the shape of a long VT, and then calls its beats S.
             ventricular |= "vt" in episodes.open and label == "S"
+        if self._proof < k.HEART_PROOF:
+            self._proof += k.FAMILIAR_PROOF if features[_MISMATCH] <= k.FAMILIAR_MISMATCH else 1
         self._arrived = True
         episodes.reported = position
         if episodes.holds(position):
@@ -175,6 +179,9 @@ class Follower:
             # Little but noise is left then, and it must not hide the alarm.
             evidence["unreadable"] = min(evidence["unreadable"], 0)
         quiet = evidence["standstill"] > 0 or "asystole" in self._episodes.open
+        if self._proof < k.HEART_PROOF and not self._arrived:
+            # The beats so far may all be jolts, and show no heart that could have stopped.
+            self._episodes.doubt, quiet = (frame + 1) * k.FRAME_LENGTH, False
         self._count_idle(quiet)
         return evidence, quiet
 
@@ -209,7 +216,7 @@ class Follower:
     def _follow_beats(self, known_until: int, trusted: bool) -> None:
         if not self._episodes.held:
             for position, ventricular, ends_run in self._queue:
-                run = ends_run and trusted if self._learned else None
+                run = ends_run * trusted if self._learned else None
                 self._episodes.add_beat(position, ventricular and trusted, run)
             self._episodes.check_silence(known_until)
         self._queue.clear()
