@@ -34,7 +34,7 @@ from beatwire.train.examples.annotated import (
 from beatwire.train.examples.augment import NOISE_HZ, Wave
 from beatwire.train.examples.corpus import Corpus
 from beatwire.train.learners.knn import Neighbours, fit_neighbours
-from beatwire.train.learners.mlp import Network, Progress, fit_network, quietly
+from beatwire.train.learners.mlp import Network, Progress, check_seed, fit_network, quietly
 from beatwire.train.scoring.beats import BeatScore, score_beats
 
 Kind = Literal["mlp", "knn"]
@@ -134,8 +134,7 @@ def train(
     """
     if kind not in ("mlp", "knn"):
         raise ValueError(f"there is no model kind {kind!r}; choose mlp or knn")
-    if seed < 0 or seed >= 2**32:
-        raise ValueError(f"the seed is {seed}, but must be from 0 to {2**32 - 1}")
+    check_seed(seed)
     patients = read_patients(recordings, lead, fs, progress)
     shipped = load_model()
     gate = shipped.gate

@@ -10,13 +10,12 @@ import numpy as np
 
 from beatwire.device.reference.constants import CUE_COUNT, CUE_NAMES
 from beatwire.device.reference.model import Activation, Layer
-from beatwire.recordings.simulate import Noise, Scene, Shape, simulate
 from beatwire.train.examples import augment
 from beatwire.train.examples.annotated import Example, Rows, detector, peak_rows
-from beatwire.train.examples.augment import log_uniform
 from beatwire.train.examples.corpus import Corpus
 from beatwire.train.examples.emergencies import with_loose_lead, with_standstill
 from beatwire.train.examples.model_labels import with_beats_of, with_detected_beats
+from beatwire.train.examples.simulated import simulated_wearer
 from beatwire.train.examples.splice import splice
 from beatwire.train.learners.mlp import Progress, fit_network, quietly
 from beatwire.train.learners.quantise import LOGIT_UNIT
@@ -25,10 +24,8 @@ HIDDEN = (28,)
 _STEPS = (1000, 2000, 3000, 4000, 5000, 24000)
 _PENALTY = 1e-3
 # A missed beat is gone, while the beat network may still drop a false one.
-_BEAT_WEIGHT = 2
+_BEAT_WEIGHT = 1.7
 _SURE = 5 * LOGIT_UNIT
-# Keeps the simulated wearers apart from those that tests use.
-_FIRST_WEARER = 1_000_000
 
 
 def _threshold_gate() -> tuple[Layer, ...]:
@@ -39,37 +36,15 @@ def _threshold_gate() -> tuple[Layer, ...]:
     return (Layer(weights, np.array([48 * 50], np.int32), 0, Activation.LINEAR),)
 
 
-def simulated_wearer(rng: np.random.Generator) -> Example:
-    """Pacing, and signals cleaner than any recorder gives: what the training patients lack."""
-    paced = rng.random() < 0.3
-    shape = Shape(
-        v_size=rng.choice([-1, 1]) * log_uniform(rng, 0.25, 4),
-        t_size=rng.choice([rng.uniform(-0.4, 0.4), rng.uniform(0.4, 1.5)]),
-        paced=paced,
-        spike_mv=log_uniform(rng, 0.5, 8) if rng.random() < (0.8 if paced else 0.15) else 0,
-    )
-    quiet = rng.random() < 0.3
-    kind = rng.choice(["", "", "vt", "vt", "asystole", "flutter", "bigeminy"])
-    episodes = [Scene(rng.uniform(3, 8), 20, kind, rng.uniform(120, 250) if kind == "vt" else None)]
-    simulation = simulate(
-        20,
-        rng.choice([128, 250, 360, 500]),
-        _FIRST_WEARER + int(rng.integers(2**30)),
-        heart_rate=rng.uniform(50, 120) if paced else np.clip(log_uniform(rng, 22, 280), 25, 250),
-        v_share=rng.choice([0, 0.2]),
-        episodes=episodes if kind and not paced else (),
-        shape=shape,
-        noise=Noise(0, 0, 0) if quiet else Noise(log_uniform(rng, 0.002, 0.04), 0, 0.1),
-    )
-    return Example.of(simulation.recording, simulation.annotations)
-
-
 def _everyday_lessons(corpus: Corpus, rng: np.random.Generator) -> Iterator[tuple[Example, float]]:
     """Many more hearts than are annotated, with real artefacts and real standstills."""
     for example in augment.some(corpus.ordinary_hearts, 250, rng):
         yield augment.change_recorder(augment.add_noise(example, corpus.noise, rng), rng), 0.6
     for example in augment.some(corpus.ordinary_hearts, 250, rng):
         yield augment.change_recorder(with_standstill(example, corpus.noise, rng), rng), 1
+    for example in augment.some(corpus.ordinary_hearts, 120, rng):
+        start = augment.crop(example, 0, round(12 * example.fs))
+        yield augment.change_recorder(augment.with_first_jolt(start, rng), rng), 1
     for example in augment.some(corpus.ordinary_hearts, 60, rng):
         yield augment.change_recorder(with_loose_lead(example, corpus.noise, rng), rng), 0.3
     for leads in augment.some(corpus.bedside_hearts, 100, rng):
@@ -92,11 +67,14 @@ def _lessons(corpus: Corpus, rng: np.random.Generator) -> Iterator[tuple[Example
     noise = corpus.noise
     yield from _everyday_lessons(corpus, rng)
     for leads in corpus.patients:
-        for example, weight in zip(leads, (1, 0.3), strict=False):
+        for example, weight, loud in zip(leads, (1, 0.3), (3, 1), strict=False):
             yield augment.random_crop(example, 1800 * weight, rng), 1.5 * weight
-            for _ in range(3):
-                noisy = augment.add_noise(augment.random_crop(example, 90, rng), noise, rng)
+            for loudest in [0.3] * 3 + [0.45] * loud:
+                noisy = augment.add_noise(
+                    augment.random_crop(example, 90, rng), noise, rng, loudest
+                )
                 yield augment.change_recorder(noisy, rng), 0.6 * weight
+            for _ in range(3):
                 yield augment.change_recorder(augment.random_crop(example, 6, rng), rng), 1
             faulty = augment.add_faults(augment.random_crop(example, 120, rng), rng)
             yield augment.change_recorder(faulty, rng), weight

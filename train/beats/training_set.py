@@ -8,21 +8,22 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from beatwire.device import FEATURE_NAMES, LABELS, Model, run
+from beatwire.device.reference.constants import MOST_BEATS_SEEN
 from beatwire.train.examples import augment
 from beatwire.train.examples.annotated import FALSE_DETECTION, YES, Example, Rows, beat_rows
 from beatwire.train.examples.augment import Wave
 from beatwire.train.examples.corpus import Corpus
-from beatwire.train.examples.model_labels import with_beats_of
+from beatwire.train.examples.model_labels import with_agreed_beats
 from beatwire.train.examples.splice import splice
 from beatwire.train.learners.mlp import Progress, fit_network, quietly
 
 # One patient's beats of a class count less and less past this many: patients are what is scarce.
 _PLENTY = 400
-_CLASS_WEIGHTS = {"S": 2.0, "V": 1.9, "F": 0.5}
+_CLASS_WEIGHTS = {"S": 2.5, "V": 2.3, "F": 0.5}
 _SPLICED_WEIGHT = 0.3
-_NORMAL_RECORD_WEIGHT = 0.6
-_BREATHING_WEIGHT = 0.6
-_RUN_WEIGHT = 4
+_NORMAL_RECORD_WEIGHT = 1.1
+_BREATHING_WEIGHT = 0.5
+_RUN_WEIGHT = 1.2
 # As features: an RR under 0.65 s, and a QRS far from the usual one.
 _FAST, _UNUSUAL = -40, 10
 _COMMITTEE = 4
@@ -49,6 +50,9 @@ def _variations(
     for _ in range(2):
         yield augment.change_recorder(augment.random_crop(example, 600, rng), rng)
         noisy = augment.add_noise(augment.random_crop(example, 400, rng), noise, rng)
+        yield augment.change_recorder(noisy, rng)
+    for _ in range(2):
+        noisy = augment.add_noise(augment.random_crop(example, 200, rng), noise, rng, 0.45)
         yield augment.change_recorder(noisy, rng)
     # Many wearables record for no longer than the context takes to settle.
     for _ in range(8):
@@ -86,7 +90,9 @@ def _normal_rows(example: Example, model: Model) -> Rows:
     features = run(example.samples, example.fs, model).beats["features"]
     mismatch, seen = (features[:, FEATURE_NAMES.index(n)] for n in ("own_mismatch", "beats_seen"))
     strange = (mismatch > 8) & (seen > 0)
-    return Rows.of(example.patient, features, np.where(strange, FALSE_DETECTION, 0))
+    rows = Rows.of(example.patient, features, np.where(strange, FALSE_DETECTION, 0))
+    # Most false V come before the context has settled.
+    return rows.weighted(np.where(seen < MOST_BEATS_SEEN, 1, 0.3))
 
 
 def _run_rows(example: Example, model: Model) -> Rows:
@@ -100,13 +106,15 @@ def _run_rows(example: Example, model: Model) -> Rows:
     return rows.weighted(_RUN_WEIGHT / np.sqrt(max(len(rows), 4)))
 
 
-def _emergency_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> Iterator[Rows]:
-    """The annotated patients have few runs, and short ones."""
-    alarmed = (leads for kind, is_true, leads in corpus.alarms if is_true and kind == "vt")
-    for leads in (*alarmed, *corpus.arrests):
-        for example in leads:
-            for _ in range(3):
-                yield _run_rows(augment.change_recorder(example, rng, 1.1), model)
+def _bedside_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> Iterator[Rows]:
+    """Hundreds more wearers with ectopic beats; and runs, of which the annotated have few."""
+    for kind, is_true, leads in corpus.alarms:
+        for example in with_agreed_beats(leads):
+            rows = _thinned(beat_rows(example, model), rng)
+            counts = np.bincount(rows.targets, rows.weights)[rows.targets]
+            yield rows.weighted(np.where(rows.targets, 2 * np.sqrt(20 / counts.clip(20)), 0.3))
+        for example in 3 * list(leads) if is_true and kind == "vt" else ():
+            yield _run_rows(augment.change_recorder(example, rng, 1.1), model)
 
 
 def _everyday_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> Iterator[Rows]:
@@ -117,16 +125,14 @@ def _everyday_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> It
             yield rows.thin(_plainly_normal(rows), 0.1, rng).weighted(_NORMAL_RECORD_WEIGHT)
     normal = [heart for heart in corpus.ordinary_hearts if heart.verdict == "normal"]
     for rhythm, count, weight in (
-        ("ectopic", 400, _SPLICED_WEIGHT),
+        ("ectopic", 800, _SPLICED_WEIGHT),
+        ("restless", 400, _SPLICED_WEIGHT),
         ("healthy", 700, _BREATHING_WEIGHT),
     ):
         for example in augment.some(normal, count, rng):
             if spliced := splice(example, 80, rng, rhythm=rhythm):
                 rows = beat_rows(augment.change_recorder(spliced, rng), model)
                 yield rows.thin(_plainly_normal(rows), 0.1, rng).weighted(weight)
-    for first, second in corpus.bedside_hearts:
-        for example in (with_beats_of(first, second), with_beats_of(second, first)):
-            yield _thinned(beat_rows(example, model), rng).weighted(0.1)
 
 
 def _by_committee(rows: Rows, rng: np.random.Generator, progress: Progress) -> Rows:
@@ -161,9 +167,7 @@ def beat_set(
     patients = progress(corpus.patients, "beats")
     rows = [_patient_rows(leads, model, corpus.noise, rng) for leads in patients]
     return _by_committee(
-        Rows.join(
-            [*rows, *_everyday_rows(corpus, model, rng), *_emergency_rows(corpus, model, rng)]
-        ),
+        Rows.join([*rows, *_everyday_rows(corpus, model, rng), *_bedside_rows(corpus, model, rng)]),
         rng,
         progress,
     )

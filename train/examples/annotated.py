@@ -62,6 +62,13 @@ class Example:
     def marked(self, *marks: Mark) -> Self:
         return replace(self, marks=(*self.marks, *marks))
 
+    def without_beats(self, start: int, stop: int) -> Self:
+        """Known to hold no beat between two samples."""
+        kept = (self.beats < start) | (self.beats >= stop)
+        unknown = np.vstack([self.unknown.clip(max=start), self.unknown.clip(stop)])
+        unknown = unknown[unknown[:, 0] < unknown[:, 1]]
+        return replace(self, beats=self.beats[kept], labels=self.labels[kept], unknown=unknown)
+
     @classmethod
     def of(cls, recording: Recording, annotations: Annotations) -> Self:
         marks = annotations.at_rate(recording.fs)

@@ -82,17 +82,14 @@ def looped(source: Wave, at: NDArray[np.int64]) -> Wave:
     return source[np.abs(at % (2 * len(source) - 2) - (len(source) - 1))]
 
 
-def noise(count: int, fs: float, recorded: Sequence[Wave], rng: np.random.Generator) -> Wave:
-    """Noise with unit power above 1 Hz: recorded at 360 Hz, or made to resemble electrode motion.
-
-    Recorded baseline wander is also played fast, which moves it into the band of the QRS.
-    """
-    if recorded and rng.random() < 0.6:
-        lengths = np.array([len(one) for one in recorded])
-        source = recorded[rng.choice(len(recorded), p=lengths / lengths.sum())]
-        speed = log_uniform(rng, 0.5, 8 if rng.random() < 0.4 else 1.2)
+def _one_noise(count: int, fs: float, recorded: Sequence[Wave], rng: np.random.Generator) -> Wave:
+    if recorded and rng.random() < 0.7:
+        source = recorded[int(rng.integers(len(recorded)))]
+        speed = log_uniform(rng, 0.5, 8 if rng.random() < 0.3 else 1.5)
         at = rng.integers(len(source)) + np.arange(count) * (speed * NOISE_HZ / fs)
-        wave = looped(source, at.astype(int))
+        wave = looped(source, at.astype(int)) * rng.choice([-1, 1])
+        if rng.random() < 0.3:
+            wave = filtered(wave - wave[0], fs, 1, log_uniform(rng, 2, 15))
     else:
         jolts = rng.standard_normal(count) * (rng.random(count) < log_uniform(rng, 1, 30) / fs)
         wave = jolts + rng.standard_normal(count) * jolts.std() * log_uniform(rng, 0.1, 2)
@@ -100,6 +97,16 @@ def noise(count: int, fs: float, recorded: Sequence[Wave], rng: np.random.Genera
         wave = filtered(wave, fs, 2, log_uniform(rng, 6, 35))
     above_1_hz = filtered(wave - wave[0], fs, 2, 1, "high")
     return wave / max(above_1_hz.std(), 1e-12)
+
+
+def noise(count: int, fs: float, recorded: Sequence[Wave], rng: np.random.Generator) -> Wave:
+    """Noise with unit power above 1 Hz: recorded at 360 Hz, or made to resemble electrode motion.
+
+    Recordings are also played fast or muffled, which moves them into the band of the QRS.
+    """
+    sources = 1 + (rng.random() < 0.3)
+    waves = [_one_noise(count, fs, recorded, rng) for _ in range(sources)]
+    return np.sum(waves, axis=0) / np.sqrt(sources)
 
 
 def add_noise(
@@ -189,6 +196,18 @@ def add_faults(example: Example, rng: np.random.Generator) -> Example:
         beats=example.beats[beating],
         labels=example.labels[beating],
         unknown=np.concatenate(unknown),
+    )
+
+
+def with_first_jolt(example: Example, rng: np.random.Generator) -> Example:
+    """Fingers meet the electrodes: the first thing seen is far larger than any beat."""
+    start, length = (round(rng.uniform(*seconds) * example.fs) for seconds in ((0, 2), (0.1, 1.2)))
+    jolt = noise(length, example.fs, (), rng) * np.hanning(length)
+    wave = levelled(example) / qrs_height(example)
+    wave[start : start + length] += jolt / (np.ptp(jolt) or 1) * log_uniform(rng, 3, 25)
+    hidden = [start - length // 4, start + length * 5 // 4]
+    return replace(
+        example, samples=to_counts(wave * 500), unknown=np.vstack([example.unknown, hidden])
     )
 
 

@@ -20,6 +20,7 @@ from beatwire.train.examples.augment import (
 )
 
 _HEIGHT = 1000
+_NO_CONTACT = (*never("vf", "vt", "standstill"), Mark("unreadable", YES))
 
 
 def _replaced(example: Example, start: int, stretch: Wave, *marks: Mark) -> Example:
@@ -31,14 +32,9 @@ def _replaced(example: Example, start: int, stretch: Wave, *marks: Mark) -> Exam
         wave[stop:] += (wave[stop - 1] - wave[stop]) * settling
     samples = to_counts(wave * _HEIGHT)
     samples[start:stop][np.isnan(stretch)] = NO_SIGNAL
-    beating = (example.beats < start) | (example.beats >= stop)
-    unknown = np.vstack([example.unknown.clip(max=start), example.unknown.clip(stop)])
     return replace(
-        example,
+        example.without_beats(start, stop),
         samples=samples,
-        beats=example.beats[beating],
-        labels=example.labels[beating],
-        unknown=unknown[unknown[:, 0] < unknown[:, 1]],
         marks=(*example.marks, *(mark._replace(start=start, stop=stop) for mark in marks)),
         verdict=None,
     )
@@ -109,7 +105,7 @@ def with_standstill(
         stretch += disturbance / (np.ptp(disturbance) or 1) * log_uniform(rng, 0.03, 0.4)
     if rng.random() < 0.6:
         wander = filtered(rng.standard_normal(count), fs, 2, rng.uniform(0.15, 0.8))
-        stretch += wander / np.ptp(wander) * log_uniform(rng, 0.05, 1.5)
+        stretch += wander / np.ptp(wander) * log_uniform(rng, 0.05, 1)
     if rng.random() < 0.5:
         period_s = rr if rng.random() < 0.6 else rng.uniform(0.5, 2)
         stretch += _pulses(count, fs, period_s, _p_wave(fs, rng), rng)
@@ -181,9 +177,22 @@ def with_loose_lead(
         kind = rng.choice(kinds if late or sum(map(len, parts)) > 5 * fs else kinds[:-1])
         length = max(round(log_uniform(rng, 2.5, 8 if kind == "recovery" else 25) * fs), 2)
         parts.append(_no_contact(length, fs, recorded, kind, rng)[:left])
-    marks = (*never("vf", "vt", "standstill"), Mark("unreadable", YES))
-    loose = _replaced(example, start, np.concatenate(parts), *marks)
+    loose = _replaced(example, start, np.concatenate(parts), *_NO_CONTACT)
     return replace(loose, verdict="unreadable" if count > 0.7 * len(loose.samples) else None)
+
+
+def with_overload(example: Example, rng: np.random.Generator) -> Example:
+    """A jolt throws the amplifier to a rail, and no beat shows until it has crept back."""
+    if not (span := _between_beats(example, log_uniform(rng, 3, 14), rng)):
+        return example
+    time = np.arange(span[1] - span[0]) / example.fs
+    rise_s, stay_s = log_uniform(rng, 0.01, 0.6), rng.choice([0, rng.uniform(0, 1.5)])
+    wave = np.minimum(time / rise_s, 1) * np.exp(
+        -(time - rise_s - stay_s).clip(0) / log_uniform(rng, 0.8, 3)
+    )
+    wave *= rng.choice([-1, 1]) * log_uniform(rng, 0.7, 5)
+    wave += rng.standard_normal(len(time)) * log_uniform(rng, 0.0005, 0.005)
+    return _replaced(example, span[0], wave, *_NO_CONTACT)
 
 
 def with_fibrillation(

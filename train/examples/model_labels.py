@@ -4,20 +4,28 @@ Only the plainest count: two in a row, on time, each of a shape that keeps comin
 detector finds them, so the labels do not depend on the model that learns from them.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
+from scipy.special import softmax
 
 from beatwire.device import FEATURE_NAMES, load_model, run
-from beatwire.train.examples.annotated import ALWAYS, Example
+from beatwire.device.reference.rhythm.constants import FAMILIAR_MISMATCH
+from beatwire.train.examples.annotated import ALWAYS, NO, YES, Example, Mark
 
-# A correlation of 0.92 with the beat's template.
-_KNOWN_SHAPE = -8
 _ON_TIME = (0.72, 1.35)
 _FAST_S = 0.55
 _MARGIN_S = 0.12
+_SAME_BEAT_S = 0.1
+# The labeller's scores count this much to a logit.
+_LOGIT = 256
+_SURE = 0.8
+# The share by which three intervals in four differ from the one before.
+_REGULAR, _IRREGULAR = 0.02, 0.05
 _labeller = cache(lambda: load_model("mlp-1"))
 
 
@@ -30,7 +38,7 @@ def with_plain_beats(example: Example) -> Example:
     )
     if len(beats) < 4:
         return example
-    plain = (results.labels == "N") & (mismatch <= _KNOWN_SHAPE)
+    plain = (results.labels == "N") & (mismatch <= FAMILIAR_MISMATCH)
     # The first beat has no template to be like, but is the one that the second is like.
     plain[0] = plain[1]
     rr = np.diff(beats) / np.median(np.diff(beats))
@@ -39,7 +47,7 @@ def with_plain_beats(example: Example) -> Example:
 
 
 def _known_between(
-    example: Example, beats: NDArray[np.int64], steady: NDArray[np.bool_]
+    example: Example, beats: NDArray[np.int64], steady: NDArray[np.bool_], labels: ArrayLike = 0
 ) -> Example:
     """`steady` says of each interval whether it and its two beats are known."""
     if not steady.any():
@@ -48,9 +56,44 @@ def _known_between(
     margin = round(_MARGIN_S * example.fs)
     starts = np.append(ALWAYS[0], beats[before & ~after] + margin)
     stops = np.append(beats[after & ~before] - margin, ALWAYS[1])
-    beats = beats[before | after]
+    kept = before | after
     unknown = np.column_stack([starts, np.maximum(stops, starts)])
-    return replace(example, beats=beats, labels=np.zeros_like(beats), unknown=unknown)
+    labels = np.broadcast_to(labels, beats.shape)
+    return replace(example, beats=beats[kept], labels=labels[kept], unknown=unknown)
+
+
+def with_agreed_beats(leads: Sequence[Example]) -> list[Example]:
+    """Two leads with the beats that both show, each of the class that they are together sure of."""
+    if len(leads) < 2:
+        return []
+    first, second = (run(lead.samples, lead.fs, _labeller()) for lead in leads[:2])
+    if min(len(first.samples), len(second.samples)) < 4:
+        return []
+    other = np.searchsorted((second.samples[1:] + second.samples[:-1]) / 2, first.samples)
+    shown = np.abs(second.samples[other] - first.samples) < _SAME_BEAT_S * first.fs
+    shown &= (first.labels != "Q") & (second.labels[other] != "Q")
+    odds = softmax((first.beats["scores"] + second.beats["scores"][other]) / (2 * _LOGIT), axis=1)
+    # Where neighbours differ, both leads may be following one artefact.
+    sure = ndimage.binary_erosion(shown, np.ones(5, bool)) & (odds[:, :3].max(1) > _SURE)
+    return [
+        _known_between(lead, first.samples, sure[:-1] & sure[1:], odds.argmax(1))
+        for lead in leads[:2]
+    ]
+
+
+def with_agreed_af(leads: Sequence[Example]) -> list[Example]:
+    """The leads, if all are in AF nearly throughout, or if none is and the beats are regular."""
+    shares, changes = [], []
+    for lead in leads:
+        results = run(lead.samples, lead.fs, _labeller())
+        lengths = ((e.end_s or 0) - e.start_s for e in results.episodes if e.kind == "af")
+        shares.append(sum(lengths) * lead.fs / len(lead.samples))
+        changes += np.abs(np.diff(np.log(np.diff(results.samples)))).tolist()
+    if len(leads) > 1 and min(shares) > 0.9 and np.percentile(changes, 25) > _IRREGULAR:
+        return [lead.marked(Mark("af", YES)) for lead in leads]
+    if not any(shares) and changes and np.percentile(changes, 25) < _REGULAR:
+        return [lead.marked(Mark("af", NO)) for lead in leads]
+    return []
 
 
 def with_detected_beats(example: Example, start: int, stop: int) -> Example:

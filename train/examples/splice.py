@@ -36,9 +36,17 @@ def _cut(example: Example, beats: NDArray[np.int64], start_s: float, end_s: floa
     return _Waves(reach / example.fs, cuts - np.linspace(cuts[:, 0], cuts[:, -1], len(reach)).T)
 
 
-def _sinus_script(
-    rr: float, healthy: bool, rng: np.random.Generator
-) -> Iterator[tuple[float, int]]:
+def _v_beats(example: Example, height: float, rng: np.random.Generator) -> _Waves | None:
+    """Up to three, scaled as if the example's beats had this height."""
+    clear = np.diff(example.beats) > 0.6 * example.fs
+    beats = example.beats[:-1][(example.labels[:-1] == V) & clear]
+    if not len(beats):
+        return None
+    waves = _cut(example, beats[rng.integers(len(beats)) :][:3], -0.12, 0.45)
+    return replace(waves, cuts=waves.cuts * height / qrs_height(example))
+
+
+def _sinus_script(rr: float, rhythm: str, rng: np.random.Generator) -> Iterator[tuple[float, int]]:
     """Intervals and classes: a breathing, drifting sinus node, with ectopic beats and runs."""
     onset = {kind: rng.choice([0, 0.02, 0.1, rng.uniform(0.2, 0.8)]) for kind in (S, V)}
     onset[V] *= rng.choice([0, 1])
@@ -46,7 +54,11 @@ def _sinus_script(
     coupling = {S: rng.uniform(0.45, 0.82), V: rng.uniform(0.45, 0.95)}
     blocked, recovery = rng.choice([0, 0, 0, 0.1]), log_uniform(rng, 1, 1.5)
     breathing, breath_s = log_uniform(rng, 0.005, 0.12), rng.uniform(3, 8)
-    if healthy:
+    scatter = 0.0
+    if rhythm == "restless":
+        # Several atrial foci and a tired sinus node: what is most easily taken for fibrillation.
+        onset[S], scatter = rng.uniform(0.2, 0.95), log_uniform(rng, 0.02, 0.25)
+    if rhythm == "healthy":
         # The young slow down abruptly as they breathe out, and the more so the slower their heart.
         onset, blocked, breath_s = {S: 0, V: 0}, 0, rng.uniform(3.5, 7)
         breathing = rng.uniform(0.05, 0.32) * min(rr, 1) ** 1.5
@@ -65,11 +77,13 @@ def _sinus_script(
                 yield cycle, BLOCKED
             yield cycle, N
         else:
-            early = max(min(cycle * coupling[kind], rng.uniform(0.8, 1.1)), 0.28)
+            soonest = cycle * coupling[kind] * np.exp(rng.normal(0, scatter / 3))
+            early = max(min(soonest, rng.uniform(0.8, 1.1)), 0.28)
             yield early * rng.normal(1, 0.05), kind
             while rng.random() < repeat[kind]:
                 yield early * rng.normal(0.97, 0.03), kind
-            yield (cycle * recovery if kind == S else max(2 * cycle - early, cycle)), N
+            pause = cycle * recovery * np.exp(abs(rng.normal(0, scatter)))
+            yield (pause if kind == S else max(2 * cycle - early, cycle)), N
         clock += cycle
 
 
@@ -113,11 +127,13 @@ def splice(
     rng: np.random.Generator,
     extreme: bool = False,
     rhythm: str | None = None,
+    donor: Example | None = None,
 ) -> Example | None:
     """The patient in a random rhythm; None if they have too few undisturbed normal beats.
 
     `extreme` adds what tries a detector: 25 to 250 beats a minute, tall T waves, unequal beats.
-    `rhythm` is `af`, `vt`, `ectopic` or `healthy`.
+    `rhythm` is `af`, `vt`, `ectopic`, `restless` or `healthy`.
+    The V beats are the `donor`'s, if there is one.
     """
     if len(example.beats) < _FEWEST_BEATS:
         return None
@@ -132,9 +148,9 @@ def splice(
     p_waves = _cut(example, normal, -min(0.28, 0.37 * own_rr), -_QRS_ONSET_S)
     complexes = {N: _cut(example, normal, -_QRS_ONSET_S, min(0.5, 0.62 * own_rr))}
     complexes[S] = complexes[N]
-    ectopic = beats[(labels == V) & (after > 0.6)]
-    if len(ectopic):
-        complexes[V] = _cut(example, ectopic[rng.integers(len(ectopic)) :][:3], -0.12, 0.45)
+    height = qrs_height(example)
+    if ectopic := _v_beats(donor or example, height, rng):
+        complexes[V] = ectopic
 
     rhythm = rhythm or rng.choice(["af", "ectopic", "healthy"], p=[0.25, 0.6, 0.15])
     fibrillating = rhythm == "af"
@@ -144,10 +160,10 @@ def splice(
             "af": (0.4, 1.4),
             "vt": (0.55, 1.2),
             "ectopic": (0.55, 1.6),
+            "restless": (0.6, 1.9),
             "healthy": (0.38, 0.7) if rng.random() < 0.25 else (0.7, 1.35),
         }[rhythm],
     )
-    height = qrs_height(example)
     if rhythm == "vt" and V not in complexes:
         complexes[V] = _widened(complexes[N], height, rng)
     sizes = dict.fromkeys(complexes, 1.0)
@@ -157,11 +173,7 @@ def splice(
         sizes[V] = log_uniform(rng, 0.3, 3)
         tall_t = rng.choice([0, 0, 1, -0.5]) * rng.uniform(0.3, 1.3) * height
     t_top_s, t_width_s = rng.uniform(0.2, 0.3), rng.uniform(0.03, 0.06)
-    script = (
-        _fibrillation_script(rr, rng)
-        if fibrillating
-        else _sinus_script(rr, rhythm == "healthy", rng)
-    )
+    script = _fibrillation_script(rr, rng) if fibrillating else _sinus_script(rr, rhythm, rng)
     if rhythm == "vt":
         script = _tachycardia_script(rr, rng)
     p_swell, p_lead = rng.uniform(-2.5, 2), rng.uniform(-0.15, 0.15)

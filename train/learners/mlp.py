@@ -30,6 +30,11 @@ def quietly(steps: Sequence[Any], _purpose: str) -> Iterable[Any]:
     return steps
 
 
+def check_seed(seed: int) -> None:
+    if not 0 <= seed < 2**32:
+        raise ValueError(f"the seed is {seed}, but must be from 0 to {2**32 - 1}")
+
+
 def standardisation(inputs: NDArray[np.int8]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """Each input's mean and scale."""
     scale = np.maximum(inputs.std(0), _SMALLEST_SCALE)

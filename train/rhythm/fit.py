@@ -1,6 +1,6 @@
 """Fits the rhythm networks to windows, by gradient descent through time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -18,32 +18,23 @@ from beatwire.device.reference.constants import (
     VERDICT_INPUTS,
     VERDICTS,
 )
-from beatwire.train.examples.annotated import NO, SOMEWHERE, UNCLEAR, YES
 from beatwire.train.learners.mlp import Progress, quietly
 from beatwire.train.rhythm.lessons import Group
-from beatwire.train.rhythm.network import UNIT, Answers, Array, Memory, Networks, Weights, answer
+from beatwire.train.rhythm.losses import Opinions, against_marks, against_opinions
+from beatwire.train.rhythm.network import UNIT, Array, Memory, Networks, Weights, answer
 from beatwire.train.rhythm.windows import BEAT_KINDS, FRAME_KINDS, Window, windows_of
 
-HIDDEN = {"frame": 24, "beat": 24, "verdict": 8}
+# Of the frame, beat and verdict networks.
+HIDDEN = (16, 24, 8)
 _BATCH = 64
 _LEARNING_RATE = 6e-3
 _DECAY = 0.05
-_INPUT_NOISE = 0.15
+_INPUT_NOISE = 0.2
 _SMALLEST_SCALE = 0.06
-# For each kind, what counts: a step that should say no, one that should say yes, and a window's
-# worst false yes, since one is enough for a false alarm.
-_COSTS = {
-    "vf": (1, 2, 0.3),
-    "af": (1.5, 1.5, 0.1),
-    "unreadable": (0.7, 1.2, 0),
-    "standstill": (1, 2, 0.05),
-    "is_beat": (2, 4, 0),
-    "ends_run": (1.5, 6, 0.3),
-}
-_SOMEWHERE_COST = 1.0
-_STRAYING_COST = 0.1
+_STRAYING_COST = 0.2
 _LEASH = 0.01
-_VERDICT_COSTS = (1.0, 1.3, 1.15, 1.0)
+# With teachers, what the marks still count.
+_MARKS_WEIGHT = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,58 +65,9 @@ def _teaches(window: Window) -> bool:
     return bool((window.frame_targets[:, :2] >= 0).any() or (window.beat_targets[:, 1] > 0).any())
 
 
-def _highest(logits: Array, where: Array) -> Array:
-    """A soft maximum over each window's steps."""
-    return jax.nn.logsumexp(jnp.where(where, logits, -30), axis=0)
-
-
-def _loss(answers: Answers, windows: Any) -> Array:
-    total, steps = jnp.zeros(()), {}
-    for kinds, logits, targets in (
-        (FRAME_KINDS, answers.frame, windows.frame_targets),
-        (BEAT_KINDS, answers.beat, windows.beat_targets),
-    ):
-        # Beyond their limits, goals and shares would get no other gradient and be stuck.
-        goals, shares = jnp.split(logits[..., len(kinds) :], 2, axis=2)
-        for beyond in (jnp.abs(goals) - 1, jnp.abs(shares - 0.5) - 0.5):
-            total += _STRAYING_COST * (jax.nn.relu(beyond) ** 2).mean()
-        for index, kind in enumerate(kinds):
-            logit, says = steps[kind] = logits[..., index], targets[..., index].T
-            no, yes, worst = _COSTS[kind]
-            wrong = no * (says == NO) * jax.nn.softplus(logit) + yes * (
-                says == YES
-            ) * jax.nn.softplus(-logit)
-            total += wrong.mean() + worst * jax.nn.softplus(_highest(logit, says == NO)).mean()
-
-    # A true alarm needs a run of four beats, which is two that end a run of three; or else VF.
-    (run, says), (vf, vf_says) = steps["ends_run"], steps["vf"]
-    may_be = (says[1:] == SOMEWHERE) & (says[:-1] == SOMEWHERE)
-    for logit, where in ((jnp.minimum(run[1:], run[:-1]), may_be), (vf, vf_says == SOMEWHERE)):
-        best = jnp.where(where, logit, -30).max(0)
-        found = (best + _highest(logit, where)) / 2
-        total += _SOMEWHERE_COST * (where.any(0) * jax.nn.softplus(-found.clip(-8))).mean()
-
-    verdict = windows.verdict.clip(0)
-    wrong = optax.softmax_cross_entropy_with_integer_labels(answers.verdict, verdict)
-    return total + 2 * (wrong * jnp.array(_VERDICT_COSTS)[verdict] * (windows.verdict >= 0)).mean()
-
-
-def _forgetting(answers: Answers, earlier: Answers, windows: Any) -> Array:
-    wrong = optax.softmax_cross_entropy(answers.verdict, jax.nn.softmax(earlier.verdict))
-    total = (wrong * (windows.verdict == UNCLEAR)).mean()
-    for now, then, targets in (
-        (answers.frame, earlier.frame, windows.frame_targets),
-        (answers.beat, earlier.beat, windows.beat_targets),
-    ):
-        kinds = targets.shape[-1]
-        wrong = optax.sigmoid_binary_cross_entropy(
-            now[..., :kinds], jax.nn.sigmoid(then[..., :kinds])
-        )
-        total += kinds * (wrong * (jnp.swapaxes(targets, 0, 1) == UNCLEAR)).mean()
-    return total
-
-
-def fresh_networks(windows: Windows, rng: np.random.Generator) -> Networks:
+def fresh_networks(
+    windows: Windows, rng: np.random.Generator, widths: Sequence[int] = HIDDEN
+) -> Networks:
     def weights(name: str, given: NDArray[np.int16], inputs: int, logits: int) -> Weights:
         mean, scale = np.zeros(inputs), np.ones(inputs)
         real = given[given.any(axis=-1)] / UNIT
@@ -136,7 +78,7 @@ def fresh_networks(windows: Windows, rng: np.random.Generator) -> Networks:
             )
         if name != "beat":
             scale[real.shape[1] : inputs if name == "verdict" else -STATE_SIZE] = 0.4
-        hidden = HIDDEN[name]
+        hidden = widths[Networks._fields.index(name)]
         # The shares start from a memory of a few steps to one of dozens.
         moves = (
             [] if name == "verdict" else [np.zeros(STATE_SIZE), np.geomspace(0.05, 0.9, STATE_SIZE)]
@@ -170,12 +112,42 @@ class Memories:
         self._rows[chosen] = rows
 
 
+def _packed(memories: tuple[Memory, Memory]) -> Array:
+    return jnp.stack([jnp.hstack(memory) for memory in memories], 1)
+
+
 def _unpacked(rows: Array) -> tuple[Memory, Memory]:
     frames, beats = (
         Memory(*jnp.split(rows[:, n], [STATE_SIZE, 2 * STATE_SIZE, 3 * STATE_SIZE], 1))
         for n in range(2)
     )
     return frames, beats
+
+
+@jax.jit
+def _opinions(networks: Networks, batch: Any, before: Array) -> tuple[Opinions, Array]:
+    answers = answer(networks, batch, _unpacked(before), jax.random.key(0), 0)
+    frame, beat = (logits.swapaxes(0, 1) for logits in (answers.frame, answers.beat))
+    return Opinions(frame, beat, answers.verdict), _packed(answers.memories)
+
+
+def mean_opinions(teachers: Sequence[Networks], windows: Windows) -> Opinions:
+    """Each example's windows are run in their order, beside those of other examples."""
+    stacked, count = windows.stacked, len(windows.chances)
+    depths = np.arange(count) - np.maximum.accumulate(np.arange(count) * stacked.is_first)
+    shapes = (stacked.frame_targets.shape, stacked.beat_targets.shape, (count, len(VERDICTS)))
+    means = Opinions(*(np.zeros(shape, np.float32) for shape in shapes))
+    for teacher in teachers:
+        memories = Memories(windows)
+        for depth in range(depths.max() + 1):
+            level = np.flatnonzero(depths == depth)
+            for chosen in np.split(level, range(_BATCH, len(level), _BATCH)):
+                full = np.resize(chosen, _BATCH)
+                opinions, after = _opinions(teacher, windows[full], memories.before(full))
+                memories.keep(full, after)
+                for mean, logits in zip(means, opinions, strict=True):
+                    mean[chosen] += np.asarray(logits)[: len(chosen)] / len(teachers)
+    return means
 
 
 def fit_networks(
@@ -185,11 +157,14 @@ def fit_networks(
     seed: int,
     tune: bool = False,
     progress: Progress = quietly,
+    teachers: Sequence[Networks] = (),
 ) -> tuple[Networks, tuple[NDArray[np.float32], ...]]:
     """The fitted networks, and typical inputs of each.
 
     To `tune` is to stay near `start`, and to keep its answers wherever the windows give none.
+    One fit differs much from the next, so it is steadier to learn from several `teachers`.
     """
+    opinions = mean_opinions([start] if tune else teachers, windows) if tune or teachers else None
     rate = _LEARNING_RATE / 5 if tune else _LEARNING_RATE
     decayed = Weights(False, False, True, False, True, False)
     optimiser = optax.chain(
@@ -204,17 +179,19 @@ def fit_networks(
 
     @jax.jit
     def descend(
-        networks: Networks, trends: Any, batch: Any, before: Array, step: int
+        networks: Networks, trends: Any, batch: Any, told: Any, before: Array, step: int
     ) -> tuple[Networks, Any, Array]:
         def loss(networks: Networks) -> tuple[Array, Array]:
             key = jax.random.fold_in(jax.random.key(seed), step)
             answers = answer(networks, batch, _unpacked(before), key, _INPUT_NOISE)
-            total = _loss(answers, batch)
+            total = against_marks(answers, batch)
             if tune:
-                earlier = answer(start, batch, _unpacked(before), key, _INPUT_NOISE)
                 moved = optax.tree.norm(optax.tree.sub(networks, start), squared=True)
-                total += _forgetting(answers, earlier, batch) + _LEASH * moved
-            return total, jnp.stack([jnp.hstack(m) for m in answers.memories], 1)
+                total += against_opinions(answers, told, batch, everywhere=False) + _LEASH * moved
+            elif teachers:
+                total *= _MARKS_WEIGHT
+                total += against_opinions(answers, told, batch, everywhere=True)
+            return total + _STRAYING_COST * answers.straying, _packed(answers.memories)
 
         slopes, after = jax.grad(loss, has_aux=True)(networks)
         changes, trends = optimiser.update(slopes, trends, networks)
@@ -226,8 +203,9 @@ def fit_networks(
     networks, trends, memories = start, optimiser.init(start), Memories(windows)
     for step in progress(range(steps), "rhythm"):
         chosen = batches[step]
+        told = opinions and Opinions(*(logits[chosen] for logits in opinions))
         networks, trends, after = descend(
-            networks, trends, windows[chosen], memories.before(chosen), step
+            networks, trends, windows[chosen], told, memories.before(chosen), step
         )
         memories.keep(chosen, after)
 

@@ -18,9 +18,9 @@ from beatwire.train.learners.quantise import LOGIT_UNIT, quantise_network
 from beatwire.train.rhythm.network import UNIT, Networks, Weights
 
 # The summed evidence, in 1/16 of a logit, that starts an episode and that ends one.
-THRESHOLDS = {"vf": (16, 120), "af": (112, 255), "flutter": (255, 1), "unreadable": (48, 48)}
+THRESHOLDS = {"vf": (16, 120), "af": (64, 200), "flutter": (255, 1), "unreadable": (48, 48)}
 # Added to each logit: how much sooner than at even odds it says yes.
-LEANS = {"vf": 0.75, "af": 1.5, "unreadable": 1.0, "is_beat": 0.25, "ends_run": 2.5}
+LEANS = {"vf": 0.75, "af": 0.8, "unreadable": 0.5, "is_beat": -0.3, "ends_run": 2.25}
 _FLUTTER = FRAME_OUTPUTS.index("flutter")
 _NEVER = -8
 _BYTE = UNIT // FEATURE_SCALE

@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import chain
 
 import numpy as np
 
 from beatwire.device import LABELS
-from beatwire.recordings.simulate import Noise, Scene, simulate
 from beatwire.train.examples import emergencies
 from beatwire.train.examples.annotated import NO, YES, Example, Mark, never
 from beatwire.train.examples.augment import (
@@ -23,70 +23,17 @@ from beatwire.train.examples.augment import (
     without_heart,
 )
 from beatwire.train.examples.corpus import Corpus
-from beatwire.train.examples.marks import with_rhythms
-from beatwire.train.examples.model_labels import with_beats_of
+from beatwire.train.examples.model_labels import with_agreed_af, with_beats_of
+from beatwire.train.examples.simulated import simulated_rhythms
 from beatwire.train.examples.splice import splice
 
 Generator = np.random.Generator
 # A name, a share, and the examples.
 Group = tuple[str, float, Iterable[Example]]
 
-# The simulator's scenes, with the range of their rates.
-_SCENES = {
-    "vf": (230, 420),
-    "vt": (110, 190),
-    "flutter": (70, 150),
-    "af": (60, 150),
-    "tachycardia": (105, 200),
-    "bradycardia": (25, 55),
-    "bigeminy": None,
-    "trigeminy": None,
-    "unreadable": None,
-    "asystole": None,
-}
-# Keeps the simulated wearers apart from those that tests use.
-_FIRST_WEARER = 2**20
 # A heart that is much faster or slower than recorded may deserve another label.
 _SAME_PACE = 1.03
-
-
-def simulated(count: int, rng: Generator) -> Iterator[Example]:
-    """Rates and rhythms that the databases lack."""
-    for _ in range(count):
-        kinds, scenes, at = rng.permutation(list(_SCENES)).tolist()[:4], [], rng.uniform(0, 30)
-        for kind in kinds:
-            rates, length = _SCENES[kind], rng.uniform(5 if kind in ("vt", "asystole") else 15, 40)
-            scenes.append(
-                Scene(
-                    max(at, 8 * (kind != "vf")),
-                    at + 8 + length,
-                    kind,
-                    rng.uniform(*rates) if rates else None,
-                )
-            )
-            at += length + rng.uniform(18, 35)
-        simulation = simulate(
-            at,
-            250,
-            int(rng.integers(_FIRST_WEARER, 2**30)),
-            heart_rate=rng.uniform(50, 100),
-            s_share=rng.choice([0, 0.04]),
-            v_share=rng.choice([0, 0.06]),
-            episodes=scenes,
-            noise=Noise(
-                white=rng.uniform(0.002, 0.02), muscle=rng.choice([0, rng.uniform(0, 0.03)])
-            ),
-        )
-        example = Example.of(simulation.recording, simulation.annotations).marked(*never("af"))
-        noisy = [
-            (round(s.start_s * 250), round(s.end_s * 250))
-            for s in simulation.episodes
-            if s.kind == "unreadable"
-        ]
-        marks = (
-            m for span in noisy for m in (Mark("unreadable", YES, *span), Mark("vf", NO, *span))
-        )
-        yield with_rhythms(example, simulation.annotations).marked(*marks)
+_V = LABELS.index("V")
 
 
 def _whole(records: Iterable[Iterable[Example]]) -> Iterator[Example]:
@@ -170,11 +117,25 @@ def _spliced(corpus: Corpus, count: int, rng: Generator) -> Iterator[Example]:
 
 
 def _long(corpus: Corpus, rhythm: str, count: int, rng: Generator) -> Iterator[Example]:
-    """Few annotated patients stay in AF or VT until their shapes have become the usual ones."""
+    """Few annotated patients stay in a rhythm until its shapes have become the usual ones."""
     patients = some(list(_whole(corpus.patients)), count // 2, rng)
-    for heart in (*patients, *some(corpus.ordinary_hearts, count // 2, rng)):
-        if example := splice(heart, 90, rng, rhythm=rhythm):
-            yield change_recorder(add_noise(example, corpus.noise, rng, 0.08), rng, 1.1)
+    hearts = [*patients, *some(corpus.ordinary_hearts, count // 2, rng)]
+    donors = [lead for lead in _whole(corpus.patients) if np.sum(lead.labels == _V) >= 5]
+    for heart, donor in zip(hearts, some(donors, count, rng), strict=False):
+        if example := splice(
+            heart, 90, rng, rhythm=rhythm, donor=donor if rng.random() < 0.6 else None
+        ):
+            yield change_recorder(add_noise(example, corpus.noise, rng, 0.12), rng, 1.1)
+
+
+def _varied(examples: Iterable[Example], rng: Generator) -> Iterator[Example]:
+    return (change_recorder(example, rng) for example in examples)
+
+
+def _inside(example: Example, kind: str) -> list[int]:
+    """A place in each minute of the episodes of a kind."""
+    places = np.arange(0, len(example.samples), round(60 * example.fs))
+    return places[example.says(kind, places) == YES].tolist()
 
 
 def _joined(corpus: Corpus, count: int, rng: Generator) -> Iterator[Example]:
@@ -205,84 +166,84 @@ def _without_heart(count: int, rng: Generator) -> Iterator[Example]:
             yield replace(example.marked(*told), verdict="unreadable")
 
 
-def lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
-    noise, patients, arrests = (
-        corpus.noise,
-        list(_whole(corpus.patients)),
-        list(_whole(corpus.arrests)),
-    )
-    yield "spot checks", 36, _spot_checks(corpus, rng)
+def _short_lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
+    yield "spot checks", 50, _spot_checks(corpus, rng)
     yield "joined", 6, _joined(corpus, 1000, rng)
-    yield (
-        "resting",
-        3,
-        (e for lead in _whole(corpus.resting) for e in (lead, change_recorder(lead, rng))),
-    )
-    yield (
-        "hook-ups",
-        2,
-        (e for lead in _whole(corpus.hook_ups) for e in (lead, change_recorder(lead, rng))),
-    )
+    for name, share, records in (("resting", 3, corpus.resting), ("hook-ups", 2, corpus.hook_ups)):
+        yield name, share, chain(_whole(records), _varied(_whole(records), rng))
+    hearts = some(corpus.ordinary_hearts, 1500, rng)
+    yield "noisy hearts", 3, _varied((add_noise(h, corpus.noise, rng, 0.4) for h in hearts), rng)
+
+
+def _holter_lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
+    patients, arrests = list(_whole(corpus.patients)), list(_whole(corpus.arrests))
+
+    def stretches(count: int) -> Iterator[Example]:
+        return (random_crop(lead, 120, rng) for lead in some(patients, count, rng))
+
     yield "patients", 9, (leads[0] for leads in corpus.patients)
     yield "other recorders", 4, _excerpts(some(patients, 500, rng), 180, rng)
-    noisy = (
-        add_noise(random_crop(lead, 120, rng), noise, rng, 0.5) for lead in some(patients, 900, rng)
-    )
-    yield "noise", 7, (change_recorder(example, rng) for example in noisy)
-    yield (
-        "faults",
-        1,
-        (
-            change_recorder(add_faults(random_crop(e, 120, rng), rng), rng)
-            for e in some(patients, 150, rng)
-        ),
-    )
-    yield "spliced", 4, _spliced(corpus, 1000, rng)
+    yield "noise", 7, _varied((add_noise(e, corpus.noise, rng, 0.5) for e in stretches(900)), rng)
+    yield "faults", 1, _varied((add_faults(e, rng) for e in stretches(150)), rng)
     yield "arrests", 6, (*arrests, *_excerpts(some(arrests, 200, rng), 240, rng))
-    for name, share, count, places in (
-        ("runs", 2, 600, _runs(patients, "V{3,}")),
-        ("near runs", 3, 1000, _runs(patients, "S{3,}|[^V][VF]{2}[^V]|V[^V]V{2}|SV|VS")),
-        ("af edges", 1, 300, _edges(patients, "af")),
-        ("vf edges", 2.5, 600, _edges(patients + arrests, "vf")),
+    for name, share, count, loudest, places in (
+        ("runs", 2, 600, 0, _runs(patients, "V{3,}")),
+        ("noisy runs", 0.7, 300, 0.15, _runs(patients, "V{3,}")),
+        ("near runs", 3, 1000, 0, _runs(patients, "S{3,}|[^V][VF]{2}[^V]|V[^V]V{2}|SV|VS")),
+        ("noisy ectopy", 5, 1500, 0.4, _runs(patients, "V")),
+        ("frequent s", 3, 700, 0.1, _runs(patients, "(S+[NV]{1,3}){4}")),
+        ("holter af", 3, 700, 0.15, _places(patients, lambda lead: _inside(lead, "af"))),
+        ("af edges", 1, 300, 0, _edges(patients, "af")),
+        ("vf edges", 2.5, 600, 0, _edges(patients + arrests, "vf")),
     ):
-        yield name, share, (_around(*place, rng) for place in some(places, count, rng))
-    yield "long af", 4, _long(corpus, "af", 700, rng)
-    yield "long vt", 1, _long(corpus, "vt", 300, rng)
-    yield "true vt", 3.5, _alarms(corpus, ("vt", "vf"), True, 12, rng)
+        around = (_around(*place, rng) for place in some(places, count, rng))
+        yield (
+            name,
+            share,
+            [add_noise(e, corpus.noise, rng, loudest) if loudest else e for e in around],
+        )
+
+
+def _bedside_lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
+    yield "true vt", 5, _alarms(corpus, ("vt", "vf"), True, 12, rng)
     yield "true asystole", 0.7, _alarms(corpus, ("asystole",), True, 12, rng)
     yield "true rates", 1.5, _alarms(corpus, ("bradycardia", "tachycardia"), True, 6, rng)
     yield "false alarms", 5, _alarms(corpus, ("vt", "vf", "asystole", "bradycardia"), False, 6, rng)
-    yield (
-        "bedside",
-        2,
-        (with_beats_of(*leads[::turn]) for leads in corpus.bedside_hearts for turn in (1, -1)),
-    )
-    yield (
-        "standstills",
-        4,
-        (
-            change_recorder(emergencies.with_standstill(h, noise, rng), rng)
-            for h in _hearts(corpus, 1500, rng)
-        ),
-    )
-    yield (
-        "loose leads",
-        5,
-        (
-            change_recorder(emergencies.with_loose_lead(h, noise, rng), rng)
-            for h in _hearts(corpus, 1500, rng)
-        ),
-    )
+    pairs = (leads[::turn] for leads in corpus.bedside_hearts for turn in (1, -1))
+    yield "bedside", 2, (with_beats_of(*leads) for leads in pairs)
+    agreed = list(_whole(with_agreed_af(leads) for *_, leads in corpus.alarms))
+    af, sinus = ([lead for lead in agreed if lead.marks[-1].says == says] for says in (YES, NO))
+    yield "bedside af", 2, af
+    yield "bedside sinus", 1.5, _excerpts(sinus, 120, rng)
+
+
+def _made_lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
+    yield "spliced", 4, _spliced(corpus, 1000, rng)
+    yield "long af", 4, _long(corpus, "af", 700, rng)
+    yield "restless", 4, _long(corpus, "restless", 800, rng)
+    yield "breathing", 1.5, _long(corpus, "healthy", 400, rng)
+    yield "long vt", 1.5, _long(corpus, "vt", 500, rng)
+    for name, share, mishap in (
+        ("standstills", 4, emergencies.with_standstill),
+        ("loose leads", 5, emergencies.with_loose_lead),
+    ):
+        hearts = _hearts(corpus, 1500, rng)
+        yield name, share, _varied([mishap(heart, corpus.noise, rng) for heart in hearts], rng)
+    hearts = _hearts(corpus, 600, rng)
+    yield "overloads", 2, _varied((emergencies.with_overload(h, rng) for h in hearts), rng)
+    hearts = _hearts(corpus, 900, rng)
     yield (
         "fibrillation",
         2,
-        (
-            emergencies.with_fibrillation(h, corpus.fibrillation, rng)
-            for h in _hearts(corpus, 900, rng)
-        ),
+        (emergencies.with_fibrillation(h, corpus.fibrillation, rng) for h in hearts),
     )
     yield "no heart", 0.7, _without_heart(300, rng)
-    yield "simulated", 2.5, simulated(200, rng)
+    yield "simulated", 2.5, simulated_rhythms(200, rng)
+
+
+def lessons(corpus: Corpus, rng: Generator) -> Iterator[Group]:
+    for part in (_short_lessons, _holter_lessons, _bedside_lessons, _made_lessons):
+        yield from part(corpus, rng)
 
 
 def own_lessons(examples: Sequence[Example], rng: Generator) -> list[Group]:
@@ -296,5 +257,5 @@ def own_lessons(examples: Sequence[Example], rng: Generator) -> list[Group]:
         ("own", 6, (*examples, *varied)),
         ("standstills", 1, (emergencies.with_standstill(heart, (), rng) for heart in hearts)),
         ("loose leads", 1, (emergencies.with_loose_lead(heart, (), rng) for heart in hearts)),
-        ("simulated", 2, simulated(60, rng)),
+        ("simulated", 2, simulated_rhythms(60, rng)),
     ]

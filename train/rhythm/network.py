@@ -40,13 +40,15 @@ class Memory(NamedTuple):
 
 
 class Answers(NamedTuple):
-    """The outputs at each step, the memories after the last, and each network's inputs."""
+    """The logits at each step, the memories after the last, and each network's inputs."""
 
     frame: Array
     beat: Array
     verdict: Array
     memories: tuple[Memory, Memory]
     inputs: tuple[Array, Array, Array]
+    # How far the states' goals and shares lie beyond their limits.
+    straying: Array
 
 
 def _standardised(weights: Weights, inputs: Array) -> Array:
@@ -56,16 +58,22 @@ def _standardised(weights: Weights, inputs: Array) -> Array:
     )
 
 
+def _each_step(values: Array, weights: Array) -> Array:
+    """A product of plain matrices, whose gradient JAX computes three times as fast."""
+    return (values.reshape(-1, len(weights)) @ weights).reshape(*values.shape[:2], -1)
+
+
 def _follow(
     weights: Weights, inputs: Array, count: Array, memory: Memory, jitter: Array
-) -> tuple[Array, Array, Memory]:
-    """The outputs and the states after each step, and the memory after `count` of them.
+) -> tuple[Array, Array, Memory, Array]:
+    """The logits and the states after each step, the memory after `count`, and the straying.
 
     The state is the last of the inputs, and is not standardised.
     """
-    sums = (_standardised(weights, inputs) + jitter) @ weights.first[
-        :-STATE_SIZE
-    ] + weights.first_bias
+    offset = _standardised(weights, jnp.zeros_like(jitter)) + jitter
+    first = weights.first[:-STATE_SIZE]
+    per_unit = first / jax.lax.stop_gradient(weights.scale[:-STATE_SIZE, None])
+    sums = _each_step(inputs, per_unit) + (offset @ first + weights.first_bias)
     live = (jnp.arange(len(inputs))[:, None] < count)[..., None]
     recurrent = weights.first[-STATE_SIZE:]
     moves, move_bias = weights.second[:, -2 * STATE_SIZE :], weights.second_bias[-2 * STATE_SIZE :]
@@ -78,7 +86,12 @@ def _follow(
 
     scanned: Any = jax.lax.scan(cast(Any, step), memory.state, (sums, live))
     last, (hidden, states) = scanned
-    outputs = hidden @ weights.second + weights.second_bias
+    outputs = _each_step(hidden, weights.second[:, : -2 * STATE_SIZE])
+    outputs += weights.second_bias[: -2 * STATE_SIZE]
+    # Beyond their limits, goals and shares would get no other gradient and be stuck.
+    goals, shares = jnp.split(_each_step(hidden[1::5], moves) + move_bias, 2, axis=2)
+    beyond = (jnp.abs(goals) - 1, jnp.abs(shares - 0.5) - 0.5)
+    straying = (jax.nn.relu(jnp.stack(beyond)) ** 2).mean()
 
     steps = memory.steps + jnp.cumsum(live, axis=0)
     paces = live * 2.0 ** -jnp.floor(jnp.log2(steps + 0.5)).clip(0, SLOWEST_POOL_PACE)
@@ -90,6 +103,7 @@ def _follow(
         outputs,
         jnp.concatenate([memory.state[None], states]),
         Memory(last, mean, highest, steps[-1]),
+        straying,
     )
 
 
@@ -104,15 +118,15 @@ def answer(
 
     def jitter(key: Array, inputs: Array) -> Array:
         # One offset for a whole window stands for another wearer, which fresh noise would not.
-        return noise * jax.random.normal(key, (1, *inputs.shape[1:]))
+        return noise * jax.random.normal(key, inputs.shape[1:])
 
-    beat_outputs, beat_states, beats = _follow(
+    beat_outputs, beat_states, beats, beats_straying = _follow(
         networks.beat, beat_inputs, windows.beat_count, memories[1], jitter(beat_key, beat_inputs)
     )
     seen = jnp.take_along_axis(beat_states, windows.beats_before.T[..., None].astype(int), axis=0)
     frame_inputs = jnp.concatenate([cues, seen], axis=2)
     frame_jitter = jitter(frame_key, frame_inputs).at[..., -STATE_SIZE:].multiply(0.1)
-    frame_outputs, frame_states, frames = _follow(
+    frame_outputs, frame_states, frames, frames_straying = _follow(
         networks.frame, frame_inputs, windows.frame_count, memories[0], frame_jitter
     )
 
@@ -127,4 +141,11 @@ def answer(
         jnp.concatenate([beat_inputs, beat_states[:-1]], axis=2),
         pooled,
     )
-    return Answers(frame_outputs, beat_outputs, verdict, (frames, beats), inputs)
+    return Answers(
+        frame_outputs,
+        beat_outputs,
+        verdict,
+        (frames, beats),
+        inputs,
+        beats_straying + frames_straying,
+    )

@@ -14,7 +14,7 @@ from beatwire.recordings.core.source import StrPath
 from beatwire.train.examples import marks
 from beatwire.train.examples.annotated import Example
 from beatwire.train.examples.model_labels import with_plain_beats
-from beatwire.train.learners.mlp import Progress, quietly
+from beatwire.train.learners.mlp import Progress, check_seed, quietly
 from beatwire.train.rhythm.lessons import own_lessons
 from beatwire.train.scoring import challenges
 
@@ -43,8 +43,7 @@ def train_rhythm(
         )
     if not all(map(importlib.util.find_spec, ("jax", "optax"))):
         raise ValueError("training on rhythms needs JAX: pip install jax optax")
-    if not 0 <= seed < 2**32:
-        raise ValueError(f"the seed is {seed}, but must be from 0 to {2**32 - 1}")
+    check_seed(seed)
     from beatwire.train.rhythm import fit, integers
 
     verdicts = cache(_verdicts_in)

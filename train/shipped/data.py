@@ -1,21 +1,20 @@
 """The records that the shipped models learn from. No DS2 record is read."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import resample_poly
 
 from beatwire.recordings import data_folder, find_recordings, read_annotations, read_leads
 from beatwire.recordings.databases.find import is_wfdb
 from beatwire.train.beats.classifier import read_noise
 from beatwire.train.examples import marks
 from beatwire.train.examples.annotated import NO, UNCLEAR, YES, Example, Mark, never, read_examples
-from beatwire.train.examples.augment import NOISE_HZ, Wave, filtered, levelled
+from beatwire.train.examples.artefacts import motion_in, noise_of
 from beatwire.train.examples.corpus import Corpus
-from beatwire.train.examples.model_labels import plain_share, with_plain_beats
+from beatwire.train.examples.model_labels import with_plain_beats
 from beatwire.train.scoring import challenges
 
 # Named one by one, so that a fuller copy of a database gives the same models.
@@ -51,6 +50,13 @@ _STANDSTILLS = {
     "a754s": (296.5, 300),
     "a776s": (295.7, 299.2),
 }
+# Model-labelled, from plots of svdb, which marks no rhythms: the seconds of AF.
+_FIBRILLATION = {
+    "804": [(0, 1800)],
+    "841": [(505, 672), (1025, 1130)],
+    "845": [(412, 815)],
+    "849": [(428, 522), (1066, 1095)],
+}
 
 # From the names of a database and of a record in it.
 Chooser = Callable[[str, str], bool]
@@ -58,7 +64,9 @@ Chooser = Callable[[str, str], bool]
 
 @cache
 def _patient(path: Path) -> list[Example]:
-    return [marks.with_rhythms(lead, read_annotations(path)) for lead in read_examples(path)]
+    leads = [marks.with_rhythms(lead, read_annotations(path)) for lead in read_examples(path)]
+    spans = np.rint(np.multiply(_FIBRILLATION.get(path.name, []), leads[0].fs)).astype(int)
+    return [lead.marked(*(Mark("af", YES, *span) for span in spans.tolist())) for lead in leads]
 
 
 def _leads(path: Path) -> list[Example]:
@@ -97,10 +105,7 @@ def _resting(path: Path) -> list[Example]:
 
 def _with_standstill(lead: Example, start_s: float, stop_s: float) -> Example:
     start, stop = round(start_s * lead.fs), round(stop_s * lead.fs)
-    beating = (lead.beats < start) | (lead.beats > stop)
-    unknown = np.vstack([lead.unknown.clip(max=start), lead.unknown.clip(stop)])
-    still = replace(lead, beats=lead.beats[beating], labels=lead.labels[beating], unknown=unknown)
-    return still.marked(
+    return lead.without_beats(start, stop).marked(
         Mark("standstill", YES, start, stop), *never("unreadable", start=start, stop=stop)
     )
 
@@ -122,16 +127,6 @@ def _hook_up(path: Path) -> list[Example]:
     return [with_plain_beats(lead).marked(*never("vf", "vt", "standstill")) for lead in live]
 
 
-def _noise_in(records: Iterable[list[Example]]) -> list[Wave]:
-    """The leads that show no plain beat and seldom stand still."""
-    waves = []
-    for lead in (lead for leads in records for lead in leads):
-        if not plain_share(lead) and np.mean(np.diff(lead.samples) == 0) < 0.3:
-            wave = resample_poly(levelled(lead), NOISE_HZ, round(lead.fs), padtype="line")
-            waves.append(filtered(wave - wave[0], NOISE_HZ, 1, 0.3, "high"))
-    return waves
-
-
 def read_corpus(chosen: Chooser = lambda database, record: True) -> Corpus:
     """Each record is read once, however often a part of the whole is asked for."""
 
@@ -141,13 +136,19 @@ def read_corpus(chosen: Chooser = lambda database, record: True) -> Corpus:
 
     spot_checks = [_spot_check(path) for path in paths("cinc2017")]
     hook_ups = [_hook_up(path) for path in paths("cinc2011")]
+    alarms = [_alarm(path) for path in paths("cinc2015")]
     noisy = [leads for leads in spot_checks if leads[0].verdict == "unreadable"]
+    misled = [leads for _, is_true, leads in alarms if not is_true]
+    tapes = (
+        *(motion_in(leads[turn] for leads in misled) for turn in (0, -1)),
+        noise_of(lead for leads in (*noisy, *hook_ups) for lead in leads),
+    )
     return Corpus(
         patients=[_patient(path) for path in paths(*PATIENTS)],
         arrests=[_arrest(path) for path in paths("cudb", "vfdb")],
         spot_checks=spot_checks,
         resting=[_resting(path) for path in paths("chapman")],
-        alarms=[_alarm(path) for path in paths("cinc2015")],
+        alarms=alarms,
         hook_ups=hook_ups,
-        noise=[*read_noise(NOISE), *_noise_in([*noisy, *hook_ups])],
+        noise=[*read_noise(NOISE), *tapes],
     )

@@ -19,7 +19,10 @@ from beatwire.train.rhythm.lessons import lessons
 
 SEED = 0
 KINDS: tuple[Kind, ...] = ("mlp", "knn")
-_RHYTHM_STEPS = 11000
+_RHYTHM_STEPS = 12000
+# The hidden widths of the rhythm networks that the shipped ones learn from.
+_TEACHERS = ((32, 24, 8), (32, 32, 12), (24, 32, 8), (48, 48, 16))
+_TEACHER_STEPS = 6000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,11 @@ def fit_models(
     models = {kind: groundwork.model(kind, progress) for kind in KINDS}
     rng = np.random.default_rng(SEED)
     windows = Windows.of(progress(list(lessons(corpus, rng)), "lessons"), models["mlp"])
+    teachers = []
+    for seed, widths in enumerate(_TEACHERS, SEED + 1):
+        start = fresh_networks(windows, rng, widths)
+        teachers.append(fit_networks(windows, start, _TEACHER_STEPS, seed, progress=progress)[0])
     start = fresh_networks(windows, rng)
-    rhythm = to_device(*fit_networks(windows, start, _RHYTHM_STEPS, SEED, progress=progress))
+    fitted = fit_networks(windows, start, _RHYTHM_STEPS, SEED, progress=progress, teachers=teachers)
+    rhythm = to_device(*fitted)
     return {kind: replace(model, rhythm=rhythm) for kind, model in models.items()}

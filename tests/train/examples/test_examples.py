@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -5,9 +7,16 @@ from beatwire.device import NO_SIGNAL
 from beatwire.recordings.simulate import Shape, simulate
 from beatwire.train.examples import emergencies
 from beatwire.train.examples.annotated import NO, UNCLEAR, YES, Example, Mark
-from beatwire.train.examples.augment import change_recorder, crop, join
+from beatwire.train.examples.artefacts import motion_in
+from beatwire.train.examples.augment import NOISE_HZ, change_recorder, crop, join, qrs_height
 from beatwire.train.examples.marks import with_rhythms
-from beatwire.train.examples.model_labels import plain_share, with_plain_beats
+from beatwire.train.examples.model_labels import (
+    plain_share,
+    with_agreed_af,
+    with_agreed_beats,
+    with_plain_beats,
+)
+from beatwire.train.examples.splice import splice
 
 FS = 250
 
@@ -63,3 +72,45 @@ def test_model_labels_take_only_plain_beats():
     assert set(truth.labels[truth.match(labelled.beats)]) == {0}
     assert not labelled.known(truth.beats[truth.labels == 2]).any()
     assert 0.3 < plain_share(labelled) < 0.8
+
+
+def leads(*wearers):
+    return [replace(one, beats=one.beats[:0], labels=one.labels[:0], marks=()) for one in wearers]
+
+
+def test_two_leads_label_only_the_beats_that_they_share():
+    truth, stranger = wearer(120, v_share=0.1), wearer(120, seed=1, heart_rate=95)
+    labelled, _ = with_agreed_beats(
+        leads(truth, change_recorder(truth, np.random.default_rng(0), 1))
+    )
+    assert (labelled.labels == 2).sum() > 5
+    assert (truth.labels[truth.match(labelled.beats)] == labelled.labels).mean() > 0.97
+    assert not len(with_agreed_beats(leads(truth, stranger))[0].beats)
+    assert with_agreed_beats(leads(truth)) == []
+
+
+def test_af_is_model_labelled_only_where_both_leads_agree():
+    af, sinus = wearer(200, episodes=[(0, 200, "af")]), wearer(200, s_share=0, v_share=0)
+    assert [says(lead, "af", 9) for lead in with_agreed_af(leads(af, af))] == [[YES]] * 2
+    assert [says(lead, "af", 9) for lead in with_agreed_af(leads(sinus, sinus))] == [[NO]] * 2
+    assert with_agreed_af(leads(af, sinus)) == []
+
+
+def test_a_tape_of_motion_holds_the_bursts_and_not_the_heart():
+    calm = wearer(v_share=0)
+    samples = calm.samples.copy()
+    burst = np.convolve(np.random.default_rng(0).normal(size=6 * FS), np.hanning(20), "same")
+    samples[20 * FS : 26 * FS] += np.int16(burst / burst.std() * qrs_height(calm))
+    tape = motion_in([calm, replace(calm, samples=samples)])
+    assert len(tape) / NOISE_HZ == pytest.approx(7, abs=1)
+    assert tape.std() == pytest.approx(1, abs=0.2)
+
+
+def test_a_wearer_without_v_beats_can_borrow_them():
+    plain, donor = wearer(v_share=0), wearer(seed=1, v_share=0.2)
+    rng = np.random.default_rng(0)
+    own, lent = (
+        np.concatenate([splice(plain, 60, rng, rhythm="af", donor=one).labels for _ in range(6)])
+        for one in (None, donor)
+    )
+    assert 2 not in own and 2 in lent

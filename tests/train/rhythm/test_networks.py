@@ -1,5 +1,7 @@
 """What is trained is what a device runs."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
@@ -12,7 +14,7 @@ from beatwire.train.examples.annotated import NO, YES, Example
 from beatwire.train.examples.marks import with_rhythms
 from beatwire.train.rhythm import fit, integers
 from beatwire.train.rhythm.network import Memory, answer
-from beatwire.train.rhythm.windows import FRAME_KINDS, windows_of
+from beatwire.train.rhythm.windows import FRAME_KINDS, FRAMES, windows_of
 
 MODEL = load_model()
 
@@ -61,3 +63,19 @@ def test_the_float_networks_follow_the_devices(kind):
             assert evidence[name] / 16 == pytest.approx(np.clip(logit, -8, 8), abs=0.4), name
     if kind != "vf":
         assert VERDICTS[answers.verdict.argmax()] == run(one.samples, 250, MODEL).verdict
+
+
+def test_a_student_takes_its_teachers_opinions_where_no_mark_speaks():
+    whole = example(150, episodes=[(50, 100, "af")])
+    unmarked = replace(whole, marks=())
+    windows = fit.Windows.of([("one", 1, [unmarked])], MODEL)
+    start = fit.fresh_networks(windows, np.random.default_rng(0))
+    teacher = integers.from_device(MODEL.rhythm, start)
+    student, _ = fit.fit_networks(windows, start, 150, 0, teachers=[teacher])
+    live = np.arange(FRAMES) < windows.stacked.frame_count[:, None]
+    told, learned = (
+        fit.mean_opinions([one], windows).frame[live][:, FRAME_KINDS.index("af")] > 0
+        for one in (teacher, student)
+    )
+    assert 0.2 < told.mean() < 0.45
+    assert (told == learned).mean() > 0.9
