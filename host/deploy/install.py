@@ -19,7 +19,7 @@ from beatwire.export.micropython.compiling import compile_module, compile_runtim
 from beatwire.host.deploy.mpremote import Firmware, Remote
 from beatwire.host.firmware.builds import DEVICE_FOLDER
 from beatwire.host.link.errors import LinkError
-from beatwire.host.link.ports import DEFAULT_BAUD, open_port, read_some, write_all
+from beatwire.host.link.ports import DEFAULT_BAUD, await_boot, open_port, read_some, write_all
 from beatwire.host.link.session import DEFAULT_TIMEOUT_S, Session
 from beatwire.host.parity import Verdict, verify_golden
 from beatwire.host.parity.models import can_run
@@ -31,6 +31,8 @@ _log = logging.getLogger(__name__)
 _BOARDS = ("pico", "esp32", "console")
 _START = b"import beatwire.board; beatwire.board.main()"
 _IMPORTS_BEATWIRE = re.compile(rb"^\s*(import|from)\s+beatwire\b", re.M)
+# Also as PICO-D4, S0WD or UNICORE. Its relatives, such as the S3 and C3, have other ADC pins.
+_ORIGINAL_ESP32 = re.compile(r"ESP32(?![-_ ]?(S[1-9]|[CHP]\d))", re.I)
 _PROMPT = b">>> "
 _PROMPT_WAIT_S = 0.7
 _CTRL_B, _CTRL_C, _CTRL_D = b"\2", b"\3", b"\4"
@@ -69,6 +71,7 @@ def deploy(
     installed = bool(reinstall or board_source or link_port)
     silence, outgrown = None, False
     with open_port(port, baud) as line:
+        await_boot(line)
         session = None
         if not _shows_prompt(line):
             try:
@@ -245,8 +248,8 @@ def _keeps_board(remote: Remote, package: dict[str, bytes]) -> bool:
 def _usual_board(firmware: Firmware) -> str:
     if firmware.platform == "rp2":
         return "pico"
-    # The ESP32's relatives, such as the S3 and C3, have their ADCs on other pins.
-    return "esp32" if firmware.machine.endswith("with ESP32") else "console"
+    chip = firmware.machine.rpartition(" with ")[2]
+    return "esp32" if _ORIGINAL_ESP32.match(chip) else "console"
 
 
 def _main_files(remote: Remote, on_step: Callable[[str], object]) -> dict[str, bytes] | None:

@@ -11,6 +11,7 @@ from beatwire.host.firmware.builds import cached
 from beatwire.host.firmware.tools import require, run_tool
 
 _HARDWARE = Path("/usr/share/arduino/hardware")
+AVR_CORE = _HARDWARE / "arduino" / "avr"
 _BUILDER = Path("/usr/share/arduino-builder")
 # avr-gcc's largest array.
 _LARGEST_MODEL = 32767
@@ -21,7 +22,7 @@ _FLAGS = ("-DDECIMAL_DIG=__DECIMAL_DIG__",)
 def build_sketch(files: Sequence[Path], model: bytes, flags: Sequence[str] = ()) -> Path:
     """An ELF file of a sketch, its `.ino` first, on the library with a model file."""
     require("firmware for the Mega 2560", "arduino-builder", "avr-gcc")
-    if not (_HARDWARE / "arduino" / "avr").is_dir():
+    if not AVR_CORE.is_dir():
         raise OSError(
             "firmware for the Mega 2560 needs a core: sudo apt-get install arduino-core-avr"
         )

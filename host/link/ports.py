@@ -2,11 +2,16 @@
 
 import errno
 import io
+import os
 import select
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import serial
 import serial.rfc2217
+from serial.tools import list_ports
 
 from beatwire.host.link.errors import LinkError, PortError
 
@@ -15,18 +20,76 @@ _WRITE_TIMEOUT_S = 5
 _POLL_S = 0.002
 _MOSTLY = 0.9
 _MOST_BYTES = 2**16
+# A Mega 2560's boot loader listens for under a second, and for nine more after any byte.
+BOOT_S = 2.0
+# A USB bridge hands over what it still held from before the reset within this time.
+_STALE_S = 0.15
+_MORE_THAN_STALE = 1024
+# Raspberry Pi, MicroPython, Adafruit, Espressif and PJRC: the chip itself is the port.
+_NATIVE_USB = (0x2E8A, 0xF055, 0x239A, 0x303A, 0x16C0)
+_SILICON_LABS = 0x10C4
+_known_boots: dict[str, float] = {}
+
+
+class _WindowsPort(serial.Serial):
+    """An ESP32 board is reset whenever RTS is set and DTR is not, and Windows passes that state."""
+
+    def open(self) -> None:
+        if _vendor(self.port or "") != _SILICON_LABS:
+            return super().open()
+        self.dtr = self.rts = False
+        super().open()
+        self.dtr = True
+        self.rts = True
+
+    def close(self) -> None:
+        if self.is_open:
+            with suppress(OSError):
+                self.rts = False
+                self.dtr = False
+        super().close()
 
 
 def open_port(url: str, baud: int = DEFAULT_BAUD) -> serial.Serial:
     """Open a port or pyserial URL for this process alone, with reads that never wait."""
     # pyserial's RFC 2217 client refuses a limit on writes; its socket has one of its own.
     write_timeout = None if url.lower().startswith("rfc2217:") else _WRITE_TIMEOUT_S
+    opener = _WindowsPort if sys.platform == "win32" and "://" not in url else serial.serial_for_url
     try:
-        return serial.serial_for_url(
-            url, baudrate=baud, timeout=0, write_timeout=write_timeout, exclusive=True
-        )
+        return opener(url, baudrate=baud, timeout=0, write_timeout=write_timeout, exclusive=True)
     except (OSError, ValueError, OverflowError) as error:
         raise PortError(_explain_refusal(url, error)) from None
+
+
+def _vendor(name: str) -> int | None:
+    names = (name, os.path.realpath(name))
+    return next((port.vid for port in list_ports.comports() if port.device in names), None)
+
+
+@contextmanager
+def known_boot(name: str, seconds: float = 0) -> Iterator[str]:
+    """Tells `await_boot` how long an emulated device may take after its port is opened."""
+    _known_boots[name] = seconds
+    try:
+        yield name
+    finally:
+        del _known_boots[name]
+
+
+def await_boot(port: serial.Serial) -> None:
+    """Opening a port resets many boards: keep quiet until this one speaks, or must have booted."""
+    name, opened = port.name or "", time.monotonic()
+    has_reset_line = "://" not in name or isinstance(port, serial.rfc2217.Serial)
+    longest_s = _known_boots.get(name)
+    if longest_s is None:
+        longest_s = BOOT_S if has_reset_line and _vendor(name) not in _NATIVE_USB else 0
+    stale = 0
+    with suppress(OSError):  # the next read says what is wrong
+        while (waited_s := time.monotonic() - opened) < longest_s:
+            stale = port.in_waiting if waited_s < _STALE_S else stale
+            if stale > _MORE_THAN_STALE or (waited_s >= _STALE_S and port.in_waiting > stale):
+                return
+            time.sleep(5 * _POLL_S)
 
 
 def _explain_refusal(url: str, error: Exception) -> str:

@@ -20,6 +20,7 @@ from beatwire.host.firmware.images import BARE, BOARDS, PROCESSORS, build_image
 from beatwire.host.firmware.sketches import build_sketch
 from beatwire.host.firmware.tools import require
 from beatwire.host.link.errors import LinkError
+from beatwire.host.link.ports import known_boot
 from beatwire.host.link.processes import Adc
 
 # As in device/boards/bare/recording.h.
@@ -161,7 +162,8 @@ def emulate(command: Sequence[str], folder: Path) -> Iterator[str]:
             if process.stdin and select.select([host_end], [], [], _BOOT_S)[0]:
                 os.write(process.stdin.fileno(), b"\n")
             try:
-                yield os.ttyname(host_end)
+                with known_boot(os.ttyname(host_end)) as port:
+                    yield port
             except LinkError as error:
                 log.seek(0)
                 lines = log.read().decode(errors="replace").splitlines()

@@ -25,6 +25,7 @@ class Capture:
     signal: NDArray[np.int16]  # the input as the device saw it, if that was asked for
     ended: Ended
     passes: int  # above 1 where the device's frames were lost and the stream was run again
+    rate_hz: float | None = None  # of telemetry, by the host's clock
 
 
 def replay(

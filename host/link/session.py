@@ -22,6 +22,7 @@ from beatwire.device.reference.link.frames import (
 from beatwire.host.link.errors import DeviceReset, LinkError, Refused
 from beatwire.host.link.ports import (
     DEFAULT_BAUD,
+    await_boot,
     explain_no_greeting,
     open_port,
     read_some,
@@ -252,4 +253,5 @@ def connect(
 ) -> Iterator[Session]:
     """Open a port or pyserial URL and greet the device on it."""
     with open_port(url, baud) as port:
+        await_boot(port)
         yield Session(port, timeout_s)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 
 from beatwire.device import Model
-from beatwire.host.link.processes import Adc, c_device, micropython_device
+from beatwire.host.link.processes import Adc, c_device, micropython_device, simavr_device
 
 # Each takes a model file's bytes and an optional ADC, and gives a port's name while it runs.
 Launcher = Callable[[bytes, Adc | None], AbstractContextManager[str]]
@@ -24,6 +24,7 @@ EMULATED: dict[str, Launcher] = {
     "c": c_device,
     "micropython": micropython_device,
     **{name: _qemu(name) for name in ("qemu-m0", "qemu-m4", "qemu-rv32", "qemu-avr")},
+    "simavr": simavr_device,
 }
 
 

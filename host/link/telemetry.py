@@ -13,6 +13,7 @@ from beatwire.host.link.session import Session
 from beatwire.host.link.stream import Ended, Gap, Signal, Started, StreamReader, Update
 
 _MOST_PASSES = 3
+_FEWEST_ARRIVALS = 12
 _SEND = Send.SIGNAL | Send.DETAIL | Send.CHECKS
 
 
@@ -23,8 +24,9 @@ def capture_telemetry(session: Session, seconds: float, limits: Limits | None = 
     """
     for passes in range(1, _MOST_PASSES + 1):
         updates: list[Update] = []
+        arrivals: list[tuple[int, float]] = []
         with suppress(DeviceReset):
-            _listen(session, seconds, limits, updates)
+            _listen(session, seconds, limits, updates, arrivals)
         signal = np.concatenate(
             [np.empty(0, np.int16), *(u.samples for u in updates if isinstance(u, Signal))]
         )
@@ -33,7 +35,7 @@ def capture_telemetry(session: Session, seconds: float, limits: Limits | None = 
                 Results(session.greeting.fs or 0, verdict=ended.verdict),
                 *(u for u in updates if isinstance(u, Results)),
             ]
-            return Capture(Results.join(results), signal, ended, passes)
+            return Capture(Results.join(results), signal, ended, passes, _rate_by_clock(arrivals))
         session.greet()
     raise LinkError(
         f"the device's stream had a gap in each of {_MOST_PASSES} tries, the last time near "
@@ -50,7 +52,24 @@ def _unbroken(updates: list[Update]) -> bool:
     )
 
 
-def _listen(session: Session, seconds: float, limits: Limits | None, updates: list[Update]) -> None:
+def _rate_by_clock(arrivals: list[tuple[int, float]]) -> float | None:
+    """A frame can be late but never early, so the promptest near both ends tell the rate."""
+    if len(arrivals) < _FEWEST_ARRIVALS:
+        return None
+    counts, times = np.array(arrivals).T
+    delays = times - np.polyval(np.polyfit(counts, times, 1), counts)
+    third = len(delays) // 3
+    first, last = delays[:third].argmin(), len(delays) - third + delays[-third:].argmin()
+    return float((counts[last] - counts[first]) / (times[last] - times[first]))
+
+
+def _listen(
+    session: Session,
+    seconds: float,
+    limits: Limits | None,
+    updates: list[Update],
+    arrivals: list[tuple[int, float]],
+) -> None:
     reader = StreamReader()
     session.receive()
     session.start_telemetry(_SEND, limits)
@@ -67,6 +86,7 @@ def _listen(session: Session, seconds: float, limits: Limits | None, updates: li
         updates += news
         if fresh := sum(len(update.samples) for update in news if isinstance(update, Signal)):
             count, heard_at = count + fresh, time.monotonic()
+            arrivals.append((count, heard_at))
         elif time.monotonic() - heard_at > session.timeout_s:
             raise LinkError(f"the device on {session.port.name} fell silent at sample {count}")
     session.stop()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 
-from beatwire.device import Limits, Model, Results, run
+from beatwire.device import NO_SIGNAL, Limits, Model, Results, run
 from beatwire.device.reference.constants import FEATURE_COUNT
 from beatwire.host.link import (
     Adc,
@@ -25,6 +25,7 @@ from beatwire.host.parity.compare import (
     input_difference,
 )
 from beatwire.host.parity.models import Wanted, can_run
+from beatwire.host.parity.sampling import Sampling
 from beatwire.host.parity.verdict import Check
 
 _TRACE = Send.SIGNAL | Send.DETAIL | Send.BLOCKS | Send.CHECKS
@@ -96,6 +97,10 @@ class DeviceRunner:
             limits = self._settings.limits or session.greeting.limits
             capture = capture_telemetry(session, seconds, limits)
             check.samples, fs = capture.signal, capture.results.fs
+            check.sampling = Sampling.of(capture, real_time=self._adc is None)
+            # The holes of a recording are not the fault of the emulator that plays it.
+            if check.sampling.problem and not (self._adc and NO_SIGNAL in self._adc.samples):
+                check.problems.append(check.sampling.problem)
             check.expected = run(check.samples, fs, model, limits, runtime="reference", trace=True)
             self._compare(session, check, capture, limits)
 

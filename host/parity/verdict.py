@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from beatwire.device import Results
 from beatwire.host.link import Greeting
 from beatwire.host.parity.compare import STAGES, Difference
+from beatwire.host.parity.sampling import Sampling
 
 _JSON_VERSION = 1
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -36,6 +37,7 @@ class Check:
     passes: int = 0
     elapsed_s: float = 0.0
     note: str | None = None  # says so if the device's own model was checked in place of another
+    sampling: Sampling | None = None  # in telemetry
 
     @property
     def beats(self) -> int:
@@ -53,7 +55,9 @@ class Check:
         return not self.failures
 
     def __str__(self) -> str:
-        details = "\n".join(filter(None, [self.note, *self.failures])).splitlines()
+        details = "\n".join(
+            filter(None, [self.note, str(self.sampling or ""), *self.failures])
+        ).splitlines()
         return "\n      ".join([self._headline(), *details])
 
     def _headline(self) -> str:
@@ -80,6 +84,7 @@ class Check:
             "stages": list(self.stages),
             "fs": self.expected.fs if self.expected else None,
             "samples": len(self.samples),
+            "sampling": self.sampling and self.sampling.to_json(),
             "beats": self.beats,
             "differences": self.differences,
             "first_difference": asdict(self.difference) if self.difference else None,

@@ -1,6 +1,7 @@
 """Frames on a byte stream: COBS round a header, a body and a CRC-32. Nothing here allocates."""
 
 from array import array
+from time import ticks_diff, ticks_ms
 
 import micropython
 from micropython import const
@@ -14,6 +15,8 @@ _OUTBOX_MASK = const(_OUTBOX_BYTES - 1)
 _FRAMING_BYTES = const(3)
 _LONGEST_GROUP = const(255)
 _CTRL_C = const(3)
+_RETURN = const(13)
+_NO_KEYS = const(0xFFFF)
 
 # An inbox's state.
 _AT = const(0)
@@ -70,22 +73,38 @@ class Inbox:
         self.chunk = bytearray(frame_bytes // 2)
         self.state = array("H", bytes(10))
         self.checksum = bytearray(4)
+        self.keys = self.heard_ms = 0
 
-    def poll(self) -> int:
+    def poll(self, pause_ms: int) -> int:
         """The size of the checked header and body in `frame`, 0, DAMAGED, or None if idle."""
         state = self.state
         if state[_AT] == state[_END]:
             state[_AT] = 0
-            state[_END] = self.read(self.chunk) or 0
-            if not state[_END]:
+            state[_END] = count = self.read(self.chunk) or 0
+            if not count:
+                paused = ticks_diff(ticks_ms(), self.heard_ms) > pause_ms
+                # A person pauses between two presses.
+                if paused and self.keys != _CTRL_C and not self.holds_ctrl_c():
+                    self.keys = 0
                 return None
-        return self._decode()
+            self.heard_ms = ticks_ms()
+            self._note_keys(0)
+        size = self._decode()
+        if size > 0:
+            self.keys = 0
+            self._note_keys(state[_AT])
+        return size
+
+    def _note_keys(self, start: int) -> None:
+        for at in range(start, min(start + 3, self.state[_END])):
+            key = self.chunk[at] or 255
+            if self.keys == _CTRL_C and key == _RETURN:
+                self.keys = 0
+            self.keys = _NO_KEYS if self.keys > 255 else self.keys << 8 | key
 
     def holds_ctrl_c(self) -> bool:
-        """Whether all that came since the last frame is Ctrl-C twice, or Return and Ctrl-C."""
-        state = self.state
-        groups = state[_RUN] == _CTRL_C - 2 or state[_RUN] == ord("\r") - 2
-        return state[_SIZE] == 1 and self.frame[0] == _CTRL_C and groups
+        """Whether all since a good frame or a pause is Ctrl-C twice, or Return and Ctrl-C."""
+        return self.keys == _CTRL_C << 8 | _CTRL_C or self.keys == _RETURN << 8 | _CTRL_C
 
     @micropython.viper
     def _decode(self) -> int:

@@ -35,6 +35,9 @@ _LINK_SIGNAL_SAMPLES = const(32)
 
 _TRUNCATED = const(-2)
 _START_BYTES = const(17)
+# What follows a silence this long may be keys. Samples and models can hold the same bytes.
+_PAUSE_MS = const(30)
+_LONG_PAUSE_MS = const(250)
 
 
 class Link:
@@ -57,10 +60,10 @@ class Link:
     def poll(self) -> bool:
         """Does a bounded piece of work, and says whether there was any input."""
         stream = self.stream
-        size = self.inbox.poll()
         replaying = stream.mode == _LINK_MODE_REPLAY
+        size = self.inbox.poll(_LONG_PAUSE_MS if replaying or self.upload_size else _PAUSE_MS)
         if size is None:
-            if self.board.console and not replaying and self.inbox.holds_ctrl_c():
+            if self.board.console and self.inbox.holds_ctrl_c():
                 self.leaving = True
         elif size > 0:
             self._receive(self.inbox.frame, size - _LINK_HEADER_BYTES)

@@ -153,6 +153,9 @@ def test_unusable_input_is_named(tmp_path, cli, monkeypatch):
         ("rp2", "Raspberry Pi Pico with RP2040", 4870, "pico", b"M\6\x13"),
         ("rp2", "Raspberry Pi Pico with RP2040", 4614, "pico", b"M\6\x12"),
         ("esp32", "Generic ESP32 module with ESP32", 11014, "esp32", b"M\6\x2b"),
+        ("esp32", "TinyPICO with ESP32-PICO-D4", 11014, "esp32", b"M\6\x2b"),
+        ("esp32", "Generic ESP32 module with ESP32-UNICORE", 11014, "esp32", b"M\6\x2b"),
+        ("esp32", "TinyS3 with ESP32-S3-FN8", 11014, "console", b"M\6\x2b"),
         ("esp32", "ESP32C3 module with ESP32C3", 12038 | 1 << 16, "console", b"M\6\x2f"),
     ],
 )

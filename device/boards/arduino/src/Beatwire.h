@@ -4,6 +4,10 @@
 #define BEATWIRE_ARDUINO_H
 
 #include <Arduino.h>
+#ifdef USE_TINYUSB
+// Adafruit's nRF52 core links Serial only if this is included somewhere.
+#include <Adafruit_TinyUSB.h>
+#endif
 
 #include "beatwire/link.h"
 #include "beatwire/model_data.h"
@@ -19,8 +23,11 @@ typedef int16_t (*Reader)();
 
 // Calls `read` about `hz` times a second, 100 or more, and returns the exact rate in millihertz.
 // An AVR uses Timer1, unless BEATWIRE_NO_TIMER is defined for the whole build. Other boards are
-// paced by micros() within nextSample, so loop() must come round once a sample.
+// paced by micros(), so nextSample, keepSampling or Device::poll must be called once a sample.
 uint32_t startSampling(Reader read, uint16_t hz);
+
+// Queues a sample if one is due. Call it within long work of your own; with Timer1 it is empty.
+void keepSampling();
 
 // Takes the oldest sample, if there is one. Each that was missed comes as BW_NO_SIGNAL.
 bool nextSample(int16_t &sample);
@@ -28,10 +35,9 @@ bool nextSample(int16_t &sample);
 class Device {
   public:
     // Without `read` it only analyses samples that a host sends. Returns BW_OK or a bw_error.
-    // `port` must implement availableForWrite, as hardware and USB serial ports do.
     int begin(Stream &port, Reader read = nullptr, uint16_t hz = 360);
 
-    // Call it from loop(). It does not wait for the host while it samples.
+    // Call it from loop(). It waits for the port only if that has no availableForWrite.
     // Returns false if it had nothing to do, so the board may sleep until an interrupt.
     bool poll() { return bw_link_poll(&link); }
 
@@ -40,7 +46,13 @@ class Device {
     bw_board board = {};
 
   private:
+    static int readByte(void *user);
+    static int writeByte(void *user, uint8_t byte);
+
     bw_link link;
+    Stream *port = nullptr;
+    bool tellsRoom = false;
+    uint8_t piece[16], pieceSize = 0;
 };
 
 } // namespace beatwire

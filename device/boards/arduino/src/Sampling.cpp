@@ -4,17 +4,27 @@ namespace beatwire {
 
 static Reader reader;
 
+// A power of two. The counters are single bytes, so they are read whole, and wrap freely.
+const uint8_t QUEUE_SIZE = 128;
+static volatile int16_t queue[QUEUE_SIZE];
+static volatile uint8_t put, taken;
+
+// Samples that were missed, or found no room, are owed as BW_NO_SIGNAL, so that time stays true.
+static void takeSample(uint32_t missed) {
+    static uint32_t owed;
+    int16_t sample = reader();
+    for (owed += missed + 1; owed && uint8_t(put - taken) < QUEUE_SIZE; owed--) {
+        queue[put % QUEUE_SIZE] = owed == 1 ? sample : BW_NO_SIGNAL;
+        put = put + 1;
+    }
+}
+
 // The rate of `clock` over `ticks`, without overflow.
 static uint32_t millihertz(uint32_t clock, uint32_t ticks) {
     return clock / ticks * 1000 + clock % ticks * 1000 / ticks;
 }
 
 #if defined(__AVR__) && defined(TIMSK1) && !defined(BEATWIRE_NO_TIMER)
-
-// A power of two. The counters are single bytes, so they are read whole, and wrap freely.
-const uint8_t QUEUE_SIZE = 128;
-static volatile int16_t queue[QUEUE_SIZE];
-static volatile uint8_t put, taken;
 
 uint32_t startSampling(Reader read, uint16_t hz) {
     const uint32_t clock = F_CPU / 8, ticks = (clock + hz / 2) / hz;
@@ -27,21 +37,9 @@ uint32_t startSampling(Reader read, uint16_t hz) {
     return millihertz(clock, ticks);
 }
 
-// A sample that finds no room is owed as BW_NO_SIGNAL, so that time stays true.
-ISR(TIMER1_COMPA_vect) {
-    static uint32_t owed;
-    int16_t sample = reader();
-    for (owed++; owed && uint8_t(put - taken) < QUEUE_SIZE; owed--) {
-        queue[put++ % QUEUE_SIZE] = owed == 1 ? sample : BW_NO_SIGNAL;
-    }
-}
+ISR(TIMER1_COMPA_vect) { takeSample(0); }
 
-bool nextSample(int16_t &sample) {
-    if (taken == put) return false;
-    sample = queue[taken % QUEUE_SIZE];
-    taken++;
-    return true;
-}
+void keepSampling() {}
 
 #else
 
@@ -54,14 +52,22 @@ uint32_t startSampling(Reader read, uint16_t hz) {
     return millihertz(1000000ul, period);
 }
 
-bool nextSample(int16_t &sample) {
-    uint32_t waited = micros() - last;
-    if (!reader || waited < period) return false;
-    last += period;
-    sample = waited < 2 * period ? reader() : BW_NO_SIGNAL;
-    return true;
+void keepSampling() {
+    const uint32_t waited = micros() - last;
+    if (!reader || waited < period) return;
+    const uint32_t due = waited < 2 * period ? 1 : waited / period;
+    last += due * period;
+    takeSample(due - 1);
 }
 
 #endif
+
+bool nextSample(int16_t &sample) {
+    keepSampling();
+    if (taken == put) return false;
+    sample = queue[taken % QUEUE_SIZE];
+    taken = taken + 1;
+    return true;
+}
 
 } // namespace beatwire

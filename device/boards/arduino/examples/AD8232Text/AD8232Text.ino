@@ -3,7 +3,14 @@
 #include <Beatwire.h>
 
 // The AD8232's other pins go to 3.3 V and GND.
+#if defined(CONFIG_IDF_TARGET_ESP32) // GPIO 6 to 11 are its flash
+const int OUTPUT_PIN = 34, LO_PLUS_PIN = 32, LO_MINUS_PIN = 33;
+#elif defined(ESP32) || defined(ESP8266) // and 11 or both are on some of its relatives
+const int OUTPUT_PIN = A0, LO_PLUS_PIN = 4, LO_MINUS_PIN = 5;
+#else
 const int OUTPUT_PIN = A0, LO_PLUS_PIN = 10, LO_MINUS_PIN = 11;
+#endif
+
 const char *const KINDS[BW_EVENT_COUNT] = {
     "bradycardia", "tachycardia", "pause", "asystole", "bigeminy",   "trigeminy", "couplet",
     "vt",          "vf",          "af",    "flutter",  "unreadable", "lead_off"};
