@@ -93,7 +93,9 @@ def micropython_source(source: str) -> str:
 
 def generated_files() -> dict[Path, str]:
     """What each generated file should hold."""
-    modules = sorted((_DEVICE / "micropython").rglob("*.py"))
+    modules = sorted(
+        path for name in ("micropython", "natmod") for path in (_DEVICE / name).rglob("*.py")
+    )
     files = {path: micropython_source(path.read_text()) for path in modules}
     return files | {_DEVICE / "c" / "tables.h": c_header()}
 

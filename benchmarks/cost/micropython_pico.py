@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tarfile
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +21,9 @@ from unicorn import arm_const
 
 from beatwire.device import Model, Results, load_model, run
 from beatwire.device.reference.link.frames import Deframer, Frame, Kind, Send, start_body
+from beatwire.export.cache import cached
 from beatwire.export.golden import golden_inputs
 from beatwire.export.micropython.compiling import compile_module, compile_runtime
-from beatwire.host.firmware.builds import cached
 from beatwire.host.link.stream import decode_results
 from beatwire.host.parity import first_difference
 from beatwire.recordings import Recording, open_recording
@@ -35,7 +36,7 @@ SLICE = 20_000
 # The few modules of a real port that the runtime imports.
 STAND_INS = {
     "os": "",
-    "time": "def ticks_ms(): return 0\ndef ticks_add(a, b): return 0",
+    "time": "def ticks_ms(): return 0\ndef ticks_add(a, b): return 0\nticks_diff = ticks_add",
 }
 
 
@@ -62,12 +63,13 @@ def build_interpreter() -> Path:
     return cached("pico", [SOURCE], inputs, build) / "micropython.elf"
 
 
-def files_for(recording: Recording, model: Model, send: Send) -> dict[str, bytes]:
+def files_for(recording: Recording, model: Model, send: Send, native: bool) -> dict[str, bytes]:
     modules = STAND_INS | {"main": (PORT / "device.py").read_text()}
     opening = [Frame(Kind.HELLO, 0, 1), Frame(Kind.TELEMETRY, 1, 2, start_body(send, 0, None))]
+    runtime = compile_runtime("armv6m", native=native)
     return {
         "beatwire": b"",
-        **{f"beatwire/{name}": data for name, data in compile_runtime("armv6m").items()},
+        **{f"beatwire/{name}": data for name, data in runtime.items()},
         **{f"{name}.mpy": compile_module(text, name, "armv6m") for name, text in modules.items()},
         "model": model.to_bytes(card=False),
         "samples": recording.samples.astype("<i2").tobytes(),
@@ -114,8 +116,8 @@ def emulate(files: dict[str, bytes], heap_bytes: int) -> Outcome:
     return outcome
 
 
-def check_parity(recording: Recording, model: Model, heap_bytes: int) -> Results:
-    outcome = emulate(files_for(recording, model, Send.DETAIL | Send.BLOCKS), heap_bytes)
+def check_parity(recording: Recording, model: Model, native: bool, heap_bytes: int) -> Results:
+    outcome = emulate(files_for(recording, model, Send.DETAIL | Send.BLOCKS, native), heap_bytes)
     if outcome.status:
         sys.exit(outcome.text)
     frames = [frame for frame in Deframer().feed(bytes(outcome.uart)) if frame.stream == 1]
@@ -126,9 +128,9 @@ def check_parity(recording: Recording, model: Model, heap_bytes: int) -> Results
     return actual
 
 
-def smallest_heap_kb(recording: Recording, model: Model) -> int:
+def smallest_heap_kb(recording: Recording, model: Model, native: bool) -> int:
     moment = Recording(recording.name, recording.fs, recording.samples[: round(4 * recording.fs)])
-    files, low, high = files_for(moment, model, Send(0)), 40, 72
+    files, low, high = files_for(moment, model, Send(0), native), 24, 80
     while high - low > 1:
         middle = (low + high) // 2
         outcome = emulate(files, 1024 * middle)
@@ -141,16 +143,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recording", nargs="?", default="mitdb/208")
     parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--model", action="append", help="may be repeated (default: mlp and knn)")
     args = parser.parse_args()
     reader = open_recording(args.recording)
     recording = reader.read(0, round(min(args.seconds, reader.seconds) * reader.fs))
-    for name in ("mlp", "knn"):
+    for name, native in product(args.model or ("mlp", "knn"), (True, False)):
         model = load_model(name)
-        heap_kb = smallest_heap_kb(recording, model)
-        checked = [check_parity(r, model, 1024 * heap_kb) for r in (recording, *golden_inputs())]
-        outcome = emulate(files_for(recording, model, Send.SIGNAL), 1024 * heap_kb)
+        heap_kb = smallest_heap_kb(recording, model, native)
+        inputs = (recording, *golden_inputs())
+        checked = [check_parity(one, model, native, 1024 * heap_kb) for one in inputs]
+        outcome = emulate(files_for(recording, model, Send.SIGNAL, native), 1024 * heap_kb)
         print(
-            f"{name}: 0 differences in {sum(len(results.beats) for results in checked)} beats; "
+            f"{name}, {'native' if native else 'viper'}: "
+            f"0 differences in {sum(len(results.beats) for results in checked)} beats; "
             f"{int(outcome.text.split()[-1]):,} B of heap in use, smallest heap {heap_kb} kB, "
             f"stack {outcome.stack_bytes:,} B; "
             f"{np.ptp(outcome.marks) / recording.seconds:,.0f} instructions per ECG second"

@@ -92,5 +92,5 @@ def serve(board: Board, store: ModelFile = None, lock_heap: bool = False) -> Non
         if board.console:
             micropython.kbd_intr(_CTRL_C)
     deadline = time.ticks_add(time.ticks_ms(), _GOODBYE_MS)
-    while not link.stream.outbox.drain() and time.ticks_diff(deadline, time.ticks_ms()) > 0:
+    while not link.drain() and time.ticks_diff(deadline, time.ticks_ms()) > 0:
         board.wait()

@@ -10,13 +10,14 @@ from pathlib import Path
 
 import beatwire.device
 from beatwire.device import Model
+from beatwire.export.micropython.native import NATMOD_FOLDER, native_module, native_obstacle
 from beatwire.export.micropython.pack import pack
 
 RUNTIME_FOLDER = Path(beatwire.device.__file__).parent / "micropython"
 # What boards build on. They stay modules of their own, so they cost RAM only where used.
 _BOARD_HELPERS = ("console", "sampler")
-# Pico, Pico 2 and STM32, ESP32, ESP32-C3, and MicroPython on a PC.
-_USUAL_ARCHITECTURES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc", "x64")
+# Pico, Cortex-M3, Pico 2 and STM32, ESP32, ESP32-C3, and MicroPython on a PC.
+_USUAL_ARCHITECTURES = ("armv6m", "armv7m", "armv7emsp", "xtensawin", "rv32imc", "x64")
 
 
 def compiled_files(model: Model) -> dict[str, bytes]:
@@ -25,32 +26,50 @@ def compiled_files(model: Model) -> dict[str, bytes]:
     return {
         f"compiled/{architecture}/beatwire/{name}": content
         for architecture in _USUAL_ARCHITECTURES
-        for name, content in (_usual_runtime(architecture) | data).items()
+        for name, content in (
+            _usual_runtime(architecture, not native_obstacle(architecture)) | data
+        ).items()
     }
 
 
 @cache
-def _usual_runtime(architecture: str) -> dict[str, bytes]:
-    return compile_runtime(architecture)
+def _usual_runtime(architecture: str, native: bool) -> dict[str, bytes]:
+    return compile_runtime(architecture, native=native)
+
+
+def describe_runtime(architecture: str, mpy_version: str | None = None) -> str:
+    """Which of the two runtimes such a board gets, and why."""
+    obstacle = native_obstacle(architecture, mpy_version)
+    return f"viper, as {obstacle}" if obstacle else "the native module"
+
+
+def describe_usual_runtimes() -> dict[str, str]:
+    return {architecture: describe_runtime(architecture) for architecture in _USUAL_ARCHITECTURES}
 
 
 def compile_runtime(
-    architecture: str, mpy_version: str | None = None, folder: Path = RUNTIME_FOLDER
+    architecture: str,
+    mpy_version: str | None = None,
+    folder: Path = RUNTIME_FOLDER,
+    *,
+    native: bool = False,
 ) -> dict[str, bytes]:
     """The files of the compiled package `beatwire`, by name.
 
     `architecture` is as `mpy-cross -march` names it; `mpy_version` is the board's .mpy format,
-    such as "6.3", and by default the newest.
+    such as "6.3", and by default the newest. With `native` the C runtime does the work.
     """
     # The packed modules' line numbers would lead nowhere.
     flags = ["-O3"]
-    if architecture == "x64":
+    if architecture == "x64" and not native:
         # On a PC objects are twice a board's size, but machine code is off the heap.
         flags += ["-X", "emit=native"]
     files = {
         f"{name}.mpy": compile_module(source, name, architecture, mpy_version, flags)
-        for name, source in pack(folder).items()
+        for name, source in pack(folder, NATMOD_FOLDER if native else None).items()
     }
+    if native:
+        files["_native.mpy"] = native_module(architecture)
     for name in _BOARD_HELPERS:
         source = (folder / f"{name}.py").read_text()
         files[f"{name}.mpy"] = compile_module(source, name, architecture, mpy_version)

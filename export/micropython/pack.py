@@ -43,16 +43,23 @@ _IN_ROM = """
 """
 
 
-def pack(folder: Path) -> dict[str, str]:
-    """The sources, by module name, of a package that does what the one in `folder` does."""
-    sources = tuple(
-        (".".join(path.relative_to(folder).with_suffix("").parts), path.read_text())
+def pack(folder: Path, native: Path | None = None) -> dict[str, str]:
+    """The sources, by module name, of a package that does what the one in `folder` does.
+
+    The modules in the folder `native` take the place of the pipeline and the link.
+    """
+    texts = {
+        ".".join(path.relative_to(folder).with_suffix("").parts): path.read_text()
         for path in sorted(folder.rglob("*.py"))
-    )
+    }
+    if native:
+        pipeline, link = ((native / name).read_text() for name in ("pipeline.py", "link.py"))
+        texts |= {"model": "", "pipeline": pipeline, "link.requests": link}
+    sources = tuple(texts.items())
     return {"__init__": _INIT} | {name: _pack(sources, *parts) for name, parts in _PACKS.items()}
 
 
-@lru_cache(maxsize=len(_PACKS))
+@lru_cache(maxsize=2 * len(_PACKS))
 def _pack(sources: tuple[tuple[str, str], ...], *entries: str) -> str:
     tree = _join(dict(sources), entries)
     _rename_members(tree)

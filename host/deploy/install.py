@@ -15,7 +15,8 @@ from beatwire.device.names import ModelSource, NamedModel, named_model
 from beatwire.device.reference.constants import FEATURE_COUNT
 from beatwire.device.reference.link.frames import Deframer, Greeting, Kind
 from beatwire.export.golden import make_golden
-from beatwire.export.micropython.compiling import compile_module, compile_runtime
+from beatwire.export.micropython.compiling import compile_module, compile_runtime, describe_runtime
+from beatwire.export.micropython.native import native_obstacle
 from beatwire.host.deploy.mpremote import Firmware, Remote
 from beatwire.host.firmware.builds import DEVICE_FOLDER
 from beatwire.host.link.errors import LinkError
@@ -209,7 +210,8 @@ def _install(
             "files: flash a current release for the board"
         )
     target = (firmware.architecture, firmware.mpy_version)
-    package = compile_runtime(*target)
+    package = compile_runtime(*target, native=not native_obstacle(*target))
+    on_step(f"The runtime is {describe_runtime(*target)}")
     present = remote.list("beatwire")
     if board_source is None and "board.mpy" in present and _keeps_board(remote, package):
         on_step("Keeping its board set-up")

@@ -4,7 +4,8 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from beatwire.host.firmware.builds import c_compiler, cached
+from beatwire.export.cache import cached
+from beatwire.host.firmware.builds import c_compiler
 from beatwire.host.firmware.images import BOARDS
 from beatwire.host.firmware.sketches import AVR_CORE, build_sketch
 from beatwire.host.firmware.tools import require, run_tool

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from beatwire.device import Model
 from beatwire.export.arduino import arduino_files
-from beatwire.host.firmware.builds import cached
+from beatwire.export.cache import cached
 from beatwire.host.firmware.tools import require, run_tool
 
 _HARDWARE = Path("/usr/share/arduino/hardware")

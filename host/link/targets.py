@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 
 from beatwire.device import Model
 from beatwire.host.link.processes import Adc, c_device, micropython_device, simavr_device
@@ -23,6 +24,7 @@ def _qemu(target: str) -> Launcher:
 EMULATED: dict[str, Launcher] = {
     "c": c_device,
     "micropython": micropython_device,
+    "micropython-native": partial(micropython_device, native=True),
     **{name: _qemu(name) for name in ("qemu-m0", "qemu-m4", "qemu-rv32", "qemu-avr")},
     "simavr": simavr_device,
 }

@@ -1,5 +1,11 @@
 #include "link.h"
 
+#ifdef BW_MICROPYTHON
+#define RUNTIME BW_LINK_RUNTIME_MICROPYTHON
+#else
+#define RUNTIME BW_LINK_RUNTIME_C
+#endif
+
 #define HEADER BW_LINK_HEADER_BYTES
 #define GREETING_BYTES 48
 #define START_BYTES 17
@@ -67,7 +73,7 @@ static void greet(bw_link *link) {
     uint8_t frame[HEADER + GREETING_BYTES + BW_LINK_NAME_BYTES], *at = frame + HEADER;
 
     *at++ = BW_LINK_VERSION;
-    *at++ = BW_LINK_RUNTIME_C;
+    *at++ = RUNTIME;
     at = bw_put16(at, BW_PIPELINE_VERSION);
     *at++ = BW_FEATURE_COUNT;
     *at++ = (uint8_t)link->model_status;
@@ -182,13 +188,15 @@ static uint16_t adc_step(uint32_t millihertz) {
 }
 
 static int start(bw_link *link, uint8_t mode, uint8_t stream) {
-    bw_sink sink = {on_beat, on_event, on_vitals, NULL, NULL};
+    bw_sink sink;
     int status = link->model_status;
 
+    /* One by one, since an initialiser holds addresses, which a native module cannot. */
+    sink.beat = on_beat;
+    sink.event = on_event;
+    sink.vitals = on_vitals;
+    sink.block = link->send & (BW_LINK_SEND_BLOCKS | BW_LINK_SEND_CHECKS) ? on_block : NULL;
     sink.user = link;
-    if (link->send & (BW_LINK_SEND_BLOCKS | BW_LINK_SEND_CHECKS)) {
-        sink.block = on_block;
-    }
     if (mode == BW_LINK_MODE_TELEMETRY) {
         link->step = adc_step(link->board->rate_millihertz);
     }
@@ -338,6 +346,9 @@ static int carry_out(bw_link *link, const uint8_t *frame, uint16_t size) {
     case BW_LINK_MODEL_BEGIN:
     case BW_LINK_MODEL_DATA:
     case BW_LINK_MODEL_COMMIT: return receive_model(link, frame[0], frame + HEADER, size);
+#ifdef BW_MICROPYTHON
+    case BW_LINK_EXIT: link->leaving = 1; return BW_OK;
+#endif
     default: return BW_LINK_UNSUPPORTED;
     }
 }
@@ -394,6 +405,9 @@ static int poll_host(bw_link *link) {
         count++;
     }
     if (size > 0) {
+#ifdef BW_MICROPYTHON
+        link->received = 1;
+#endif
         receive(link, link->inbox.data, (uint16_t)size);
     } else if (size == BW_FRAME_DAMAGED && link->mode == BW_LINK_MODE_REPLAY) {
         acknowledge(link, BW_LINK_RESEND);

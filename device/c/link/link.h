@@ -64,6 +64,9 @@ typedef struct {
     uint8_t signal_count;
     uint8_t mode, stream, send;
     int8_t model_status, request_status;
+#ifdef BW_MICROPYTHON
+    uint8_t received, leaving; /* a good frame, and EXIT, have come */
+#endif
     uint8_t small_frame[BW_LINK_SMALL_WINDOW + 1];
 } bw_link;
 

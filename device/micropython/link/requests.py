@@ -73,6 +73,10 @@ class Link:
         stream.outbox.drain()
         return sampled or size is not None
 
+    def drain(self) -> bool:
+        """Writes what the port will take, and says whether that was all."""
+        return self.stream.outbox.drain()
+
     def _poll_adc(self) -> bool:
         for count in range(_LINK_SIGNAL_SAMPLES):
             sample = self.board.read_sample()

@@ -38,8 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         required=True,
         metavar="T",
-        help="c, onnx, micropython, qemu-m0, qemu-m4, qemu-rv32, qemu-avr, simavr, a serial port "
-        "or a pyserial URL; may be repeated",
+        help="c, onnx, micropython, micropython-native, qemu-m0, qemu-m4, qemu-rv32, qemu-avr, "
+        "simavr, a serial port or a pyserial URL; may be repeated",
     )
     parser.add_argument(
         "--model",

@@ -21,10 +21,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from beatwire.export.bundle import PARTS, export_model
+    from beatwire.export.micropython.compiling import describe_usual_runtimes
 
     model = export_model(args.model, args.out, force=args.force)
     size = len(model.to_bytes(card=False))
     print(f"{args.model}: {model.kind} model {model.hash:08x}, {size} bytes:")
     for part in PARTS:
         print(f"  {Path(args.out, part)}")
+    for architecture, runtime in describe_usual_runtimes().items():
+        print(f"MicroPython on {architecture} gets {runtime}")
     return DONE
