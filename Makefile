@@ -22,6 +22,8 @@ lint: .venv/.installed .venv/.dev .typing
 	$(BIN)/mypy -p beatwire
 	$(CC) $(C_WARNINGS) -fsyntax-only $(addprefix -I,$(sort $(dir $(C_RUNTIME)))) \
 		$(filter device/c/%.c,$(C_RUNTIME)) device/boards/posix/*.c
+	$(CC) $(filter-out -Wpedantic,$(C_WARNINGS)) -fsyntax-only -DBW_MICROPYTHON \
+		$(addprefix -I,$(sort $(dir $(C_RUNTIME)))) device/natmod/*.c
 
 tools:
 	@sh .ci/tools

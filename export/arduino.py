@@ -3,7 +3,8 @@
 from importlib.metadata import version
 
 from beatwire.device import Model
-from beatwire.export.sources import DEVICE_FOLDER, c_array, c_runtime
+from beatwire.export.c_model import c_array
+from beatwire.export.sources import DEVICE_FOLDER, c_runtime
 
 _LIBRARY = DEVICE_FOLDER / "boards" / "arduino"
 

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import beatwire.device
 from beatwire.device import Model, run
+from beatwire.export.c_model import c_array
 from beatwire.export.micropython.compiling import compiled_files
 from beatwire.recordings.simulate import simulate
 
 DEVICE_FOLDER = Path(beatwire.device.__file__).parent
 _TEMPLATES = Path(__file__).parent / "templates"
-_BYTES_A_LINE = 16
 _EXAMPLE_HZ = 360
 
 
@@ -24,43 +24,6 @@ def c_runtime() -> dict[str, bytes]:
     """The C runtime's sources, by file name: users get them in one folder."""
     sources = _read(DEVICE_FOLDER / "c", "*.c", "*.h")
     return {Path(name).name: content for name, content in sources.items()}
-
-
-def c_array(data: bytes) -> dict[str, bytes]:
-    """`model_data.c` and `model_data.h`: a model file as an array."""
-    model = Model.from_bytes(data)
-    banner = f"/* A beatwire {model.kind} model, for bw_model_load. Written by beatwire export. */"
-    header = f"""{banner}
-#ifndef BW_MODEL_DATA_H
-#define BW_MODEL_DATA_H
-
-#include "beatwire.h"
-
-#ifdef __cplusplus
-extern "C" {{
-#endif
-
-#define BW_MODEL_DATA_HASH 0x{model.hash:08x}u
-
-extern const uint8_t bw_model_data[{len(data)}] BW_ROM;
-
-#ifdef __cplusplus
-}}
-#endif
-#endif
-"""
-    rows = "\n".join(
-        "    " + " ".join(f"0x{byte:02x}," for byte in data[at : at + _BYTES_A_LINE])
-        for at in range(0, len(data), _BYTES_A_LINE)
-    )
-    source = f"""{banner}
-#include "model_data.h"
-
-const uint8_t bw_model_data[{len(data)}] BW_ROM = {{
-{rows}
-}};
-"""
-    return {"model_data.h": header.encode(), "model_data.c": source.encode()}
 
 
 def _example_data(model: Model) -> dict[str, bytes]:

@@ -89,6 +89,9 @@ def main() -> None:
     for name in ("mlp", "knn"):
         model = load_model(name)
         seconds = {
+            "MicroPython, native module": micropython_seconds(
+                compile_runtime("x64", native=True), recording, model
+            ),
             "MicroPython, built for a PC": micropython_seconds(
                 compile_runtime("x64"), recording, model
             ),

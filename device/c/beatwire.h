@@ -73,16 +73,26 @@ typedef struct {
     uint16_t vt_beats, vt_bpm;
 } bw_limits;
 
-/* A checked view into a model file. */
-typedef struct {
+struct bw_pipeline;
+
+/* A checked view into a model file. The fields are private. */
+typedef struct bw_model {
     const uint8_t *gate, *layers, *points, *labels;
     uint32_t hash;
     uint16_t point_count;
     uint8_t gate_count, layer_count, neighbours, width;
     const uint8_t *rhythm, *beat_layers, *verdict_layers;
+    /* The code that only some models need, or NULL. Nothing else names it, so a linker leaves it
+     * out of firmware that has an exported model and does not call bw_model_load. */
+    void (*vote)(const struct bw_model *model, int16_t *point, int16_t *scores);
+    int (*assess)(struct bw_pipeline *p, int32_t top, int32_t floor, int broken, int8_t *evidence);
+    int (*rhythm_init)(struct bw_pipeline *p, const bw_limits *limits);
+    int (*rhythm_beat)(struct bw_pipeline *p, bw_beat *beat);
+    void (*rhythm_block)(struct bw_pipeline *p);
+    void (*rhythm_flush)(struct bw_pipeline *p);
 } bw_model;
 
-typedef struct {
+typedef struct bw_pipeline {
     const bw_model *model;
     bw_sink sink;
     uint32_t now; /* ticks in all finished blocks; wraps freely */
@@ -94,7 +104,7 @@ typedef struct {
 } bw_pipeline;
 
 /* Checks a model file and every size in it. `data` must outlive `model`, and on an AVR be in
- * program memory (BW_ROM). * Returns BW_OK, or an error and leaves `model` as it was. */
+ * program memory (BW_ROM). Returns BW_OK, or an error and leaves `model` as it was. */
 int bw_model_load(bw_model *model, const uint8_t *data, size_t size);
 
 /* Starts a stream at the rate given by BW_STEP. `limits` may be NULL for the defaults.
@@ -109,7 +119,8 @@ void bw_push(bw_pipeline *pipeline, const int16_t *samples, size_t count);
 void bw_flush(bw_pipeline *pipeline);
 
 /* BW_VERDICT_NORMAL and so on for the stream so far, which should be short: 10 s to 2 minutes.
- * Ask after bw_flush to count its last beats. BW_NO_VERDICT with a model of pipeline 1. */
+ * Ask after bw_flush to count its last beats. BW_NO_VERDICT with a model of pipeline 1, or one
+ * for beats only. */
 int bw_verdict(const bw_pipeline *pipeline);
 
 /* Scores BW_FEATURE_COUNT features and returns the label. */

@@ -2,6 +2,22 @@
 #include "rhythm.h"
 #include "stages.h"
 
+BW_RARE int bw_model_load(bw_model *model, const uint8_t *data, size_t size) {
+    bw_model m;
+    const int status = bw_model_check(&m, data, size);
+    int follows_rhythm;
+    if (status != BW_OK) return status;
+    follows_rhythm = BW_READ(m.rhythm[BW_FRAME_LAYERS_AT]);
+    m.vote = m.neighbours ? bw_vote : NULL;
+    m.assess = m.beat_layers ? bw_assess : bw_assess_first;
+    m.rhythm_init = follows_rhythm ? bw_rhythm_init : NULL;
+    m.rhythm_beat = follows_rhythm ? bw_rhythm_beat : NULL;
+    m.rhythm_block = follows_rhythm ? bw_rhythm_block : NULL;
+    m.rhythm_flush = follows_rhythm ? bw_rhythm_flush : NULL;
+    *model = m;
+    return BW_OK;
+}
+
 BW_RARE int bw_init(bw_pipeline *p, const bw_model *model, uint16_t step, const bw_limits *limits,
                     const bw_sink *sink) {
     /* Volatile, so that the compiler does not turn the loop into a call to the C library. */
@@ -15,7 +31,7 @@ BW_RARE int bw_init(bw_pipeline *p, const bw_model *model, uint16_t step, const 
     p->filter.room = BW_TICK;
     p->filter.sum = BW_TICK / 2; /* rounds to nearest */
     bw_qrs_init(&p->qrs);
-    return bw_rhythm_init(p, limits);
+    return model->rhythm_init ? model->rhythm_init(p, limits) : BW_OK;
 }
 
 static void find_beats(bw_pipeline *p) {
@@ -27,7 +43,7 @@ static void find_beats(bw_pipeline *p) {
 static void end_block(bw_pipeline *p) {
     unsigned at = (unsigned)p->now & (BW_SIGNAL_RING - 1);
     find_beats(p);
-    bw_rhythm_block(p);
+    if (p->model->rhythm_block) p->model->rhythm_block(p);
     if (p->sink.block) {
         bw_block block;
         block.resampled = p->filter.resampled + BW_LOWPASS_PAST;
@@ -64,5 +80,5 @@ BW_RARE void bw_flush(bw_pipeline *p) {
         find_beats(p);
     }
     bw_features_release(p, 0);
-    bw_rhythm_flush(p);
+    if (p->model->rhythm_flush) p->model->rhythm_flush(p);
 }

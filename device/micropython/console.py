@@ -9,6 +9,7 @@ from .serve import Board, ModelFile, serve
 
 _CTRL_C = const(3)
 _USB_PACKET = const(64)
+_REST_MS = const(50)
 
 
 class Console(Board):
@@ -27,6 +28,8 @@ class Console(Board):
         self.read = uart.readinto
         self.write = uart.write
         self.console = False
+        self.input = select.poll()
+        self.input.register(uart, select.POLLIN)
 
     def read(self, buffer: bytearray) -> int:
         byte = self.byte
@@ -45,6 +48,10 @@ class Console(Board):
         if not _ready(self.output):
             return 0
         return sys.stdout.buffer.write(buffer, start, min(count, _USB_PACKET))
+
+    def rest(self) -> None:
+        for _ in self.input.ipoll(_REST_MS):
+            break
 
 
 def _ready(poller: object) -> bool:

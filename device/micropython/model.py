@@ -59,8 +59,8 @@ def _require(condition: bool, code: int = _MALFORMED, reason: str = "malformed")
 class Model:
     """A checked view into a model file's bytes, which must not change afterwards.
 
-    `rhythm` starts with the rhythm model, and `body` is what follows that. Only pipeline 1 has no
-    beat network, and so a `beat_at` of 0.
+    `rhythm` starts with the rhythm model, and `body` is what follows that. `beat_at` is 0 in
+    pipeline 1, and in a model for beats only, whose `rhythm[0]` is 0 too.
     """
 
     def __init__(self, data: bytes) -> None:
@@ -87,14 +87,7 @@ class Model:
         self.beat_at = self.verdict_at = 0
         if version > 1:
             _require(body_size >= _RHYTHM_SETTINGS and min(body[_THRESHOLDS_AT:_RHYTHM_SETTINGS]))
-            self.beat_at, outputs, _ = _check_network(
-                body, _RHYTHM_SETTINGS, body[0], _FRAME_INPUTS
-            )
-            _require(outputs == _FRAME_OUTPUT_COUNT + 2 * _STATE_SIZE)
-            self.verdict_at, outputs, _ = _check_network(body, self.beat_at, body[1], _BEAT_INPUTS)
-            _require(outputs == _BEAT_OUTPUT_COUNT + 2 * _STATE_SIZE)
-            at, outputs, _ = _check_network(body, self.verdict_at, body[2], _VERDICT_INPUTS)
-            _require(outputs == _VERDICT_COUNT)
+            at = self._check_rhythm(body) if max(body[:3]) else _RHYTHM_SETTINGS
             self.rhythm, body = body, body[at:]
             body_size -= at
         self.body = body
@@ -114,6 +107,16 @@ class Model:
         _require(neighbours <= _MAX_NEIGHBOURS and neighbours <= count <= _MAX_PROTOTYPES)
         _require(not layer_count or (outputs == width and activation == _BYTE))
         _require(max(body[body_size - count :]) < _LABEL_COUNT)
+
+    def _check_rhythm(self, body: memoryview) -> int:
+        """Steps over the three networks, and returns their end."""
+        self.beat_at, outputs, _ = _check_network(body, _RHYTHM_SETTINGS, body[0], _FRAME_INPUTS)
+        _require(outputs == _FRAME_OUTPUT_COUNT + 2 * _STATE_SIZE)
+        self.verdict_at, outputs, _ = _check_network(body, self.beat_at, body[1], _BEAT_INPUTS)
+        _require(outputs == _BEAT_OUTPUT_COUNT + 2 * _STATE_SIZE)
+        at, outputs, _ = _check_network(body, self.verdict_at, body[2], _VERDICT_INPUTS)
+        _require(outputs == _VERDICT_COUNT)
+        return at
 
 
 def _check_network(body: memoryview, at: int, count: int, width: int) -> tuple:

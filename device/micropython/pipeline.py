@@ -27,6 +27,24 @@ def sample_step(fs: float) -> int:
     return round(_TICK_HZ * (1 << _TICK_BITS) / fs)
 
 
+class _BeatsOnly:
+    """In the place of the rhythm stage."""
+
+    def __init__(self, _filter: object, _shapes: object, _classifier: object, sink: object) -> None:
+        self.sink = sink
+
+    def beat(self, record: bytearray) -> None:
+        self.sink.beat(record)
+
+    def start(self, _limits: object) -> int:
+        return 0
+
+    def block(self, _now: int = 0, _end_age: int = 0) -> None:
+        pass
+
+    flush = verdict = block
+
+
 class Pipeline:
     """16-bit ECG samples in; beats, rhythm events and vitals out.
 
@@ -44,7 +62,8 @@ class Pipeline:
         self.sink = sink
         self.filter = Filter()
         templates, classifier = Templates(), Classifier(model)
-        self.rhythm = Rhythm(self.filter, templates, classifier, sink)
+        stage = Rhythm if model.rhythm[0] else _BeatsOnly
+        self.rhythm = stage(self.filter, templates, classifier, sink)
         self.features = Features(templates, classifier, self.rhythm)
         self.qrs = Qrs(self.filter, self.features)
         self.record = bytearray(6 * _BLOCK_TICKS)
@@ -84,7 +103,7 @@ class Pipeline:
         self.rhythm.flush(self.now, self.qrs.end_age)
 
     def verdict(self) -> int:
-        """0 normal, 1 af, 2 other or 3 unreadable; None with a model of pipeline 1.
+        """0 normal, 1 af, 2 other or 3 unreadable; None with a model that gives none.
 
         It is of the stream so far, which should last 10 s to 2 minutes. Ask after `flush`.
         """

@@ -39,6 +39,9 @@ class Board:
         """Called when there is nothing to do."""
         time.sleep_ms(1)
 
+    def rest(self) -> None:
+        """Called before `wait` if all is sent. It may sleep until a byte comes, or for 50 ms."""
+
 
 class ModelFile:
     """The model on the board's file system. A new one takes its name only once it has loaded."""
@@ -78,14 +81,18 @@ def serve(board: Board, store: ModelFile = None, lock_heap: bool = False) -> Non
     gc.collect()
     link = Link(board, store or ModelFile())
     link.heap_locked = lock_heap
+    rest = getattr(board, "rest", board.wait)
     if board.console:
         micropython.kbd_intr(-1)
     if lock_heap:
         micropython.heap_lock()
     try:
         while not link.leaving:
-            if not link.poll():
-                board.wait()
+            if link.poll():
+                continue
+            if link.drain():
+                rest()
+            board.wait()
     finally:
         if lock_heap:
             micropython.heap_unlock()

@@ -11,7 +11,21 @@
 #define TICKS_MASK 0x3fffffff
 
 /* The arguments of link_open, and the numbers in its SETTINGS. */
-enum { STATE, SETTINGS, NAME, LIMITS, MODEL, FRAME, CHUNK, READ, WRITE, SAMPLE, WAIT, CLOCK, STORE };
+enum {
+    STATE,
+    SETTINGS,
+    NAME,
+    LIMITS,
+    MODEL,
+    FRAME,
+    CHUNK,
+    READ,
+    WRITE,
+    SAMPLE,
+    WAIT,
+    CLOCK,
+    STORE
+};
 enum { RATE, GAIN, EVENTS_ONLY, WINDOW, CAPACITY, CONSOLE, MODEL_STATUS };
 enum { STORE_WRITE, STORE_READ, STORE_KEEP };
 enum { IDLE, BUSY, LEAVING };
@@ -24,7 +38,7 @@ typedef struct {
     const uint8_t *chunk;
     int at, end, may_read; /* in the chunk; the board is asked once a poll */
     int written;           /* bytes at the outbox's tail that the board has already taken */
-    unsigned console, keys;
+    unsigned console, keys, samples_read;
     intptr_t heard_ms;
 } link_state;
 
@@ -84,8 +98,10 @@ static int write_byte(void *user, uint8_t byte) {
 }
 
 static int read_sample(void *user, int16_t *sample) {
-    const object result = call(((link_state *)user)->given[SAMPLE], 0, NULL);
+    link_state *state = user;
+    const object result = call(state->given[SAMPLE], 0, NULL);
     if (result == NONE) return 0;
+    state->samples_read++;
     *sample = (int16_t)to_int(result);
     return 1;
 }
@@ -148,17 +164,18 @@ object link_open(size_t count, const object *arguments) {
 object link_poll(size_t count, const object *arguments) {
     link_state *state = to_buffer(arguments[0], TO_WRITE).bytes;
     const bw_link *link = &state->link;
-    const uint32_t samples = link->samples + link->signal_count;
     const int at = state->at;
     int busy;
     (void)count;
     state->may_read = 1;
+    state->samples_read = 0;
     state->link.received = 0;
     bw_link_poll(&state->link);
     if (link->received) state->keys = 0;
-    /* Output that the host does not take is no reason to keep the processor busy. */
+    /* Output that the host does not take is no reason to keep the processor busy, and samples
+     * are one only if there were more than a poll takes. */
     busy = state->may_read ? state->at != at : state->end;
-    busy |= link->samples + link->signal_count != samples;
+    busy |= state->samples_read == BW_LINK_SIGNAL_SAMPLES;
     return from_int(link->leaving ? LEAVING : busy ? BUSY : IDLE);
 }
 

@@ -12,6 +12,11 @@
     FUNCTION(link_open, 13)                                                                        \
     FUNCTION(link_poll, 1)                                                                         \
     FUNCTION(link_drain, 1)                                                                        \
+    FUNCTION(sampler_start, 6)                                                                     \
+    FUNCTION(sampler_tick, 2)                                                                      \
+    FUNCTION(sampler_read, 1)                                                                      \
+    FUNCTION(bind, 2)                                                                              \
+    SIZE(sampler_bytes)                                                                            \
     SIZE(model_bytes)                                                                              \
     SIZE(pipeline_bytes)                                                                           \
     SIZE(link_bytes)

@@ -10,7 +10,7 @@ from beatwire.device.reference.beats.qrs import Detector
 from beatwire.device.reference.limits import Limits
 from beatwire.device.reference.model import Model
 from beatwire.device.reference.model.classify import classify
-from beatwire.device.reference.results import BEAT, BLOCK, Results, sample_step
+from beatwire.device.reference.results import BEAT, BLOCK, EVENT, VITALS, Results, sample_step
 from beatwire.device.reference.rhythm.cues import Signals
 from beatwire.device.reference.rhythm.first_pipeline import FIRST_RHYTHM
 from beatwire.device.reference.rhythm.frames import Follower
@@ -39,12 +39,14 @@ def run_reference(
         beats["features"] = [beat.features for beat in found]
         beats["scores"] = classify(model, beats["features"])
         beats["label"] = beats["scores"].argmax(1)
+    blocks = np.zeros(whole_blocks if trace else 0, BLOCK)
+    for name, values in (("resampled", resampled), ("filtered", signal), ("envelope", envelope)):
+        blocks[name] = values.reshape(padded_blocks, -1)[: len(blocks)]
+    if not model.follows_rhythm:
+        return Results(fs, beats, np.zeros(0, EVENT), np.zeros(0, VITALS), blocks)
+
     report_blocks = np.array([beat.block for beat in found], np.int64)
     signals = Signals(resampled, signal, envelope, gaps[:whole_blocks], detector.usual_heights)
     follower = Follower(signals, rhythm, limits)
     reported = follower.run(beats, report_blocks, end)
-
-    blocks = np.zeros(whole_blocks if trace else 0, BLOCK)
-    for name, values in (("resampled", resampled), ("filtered", signal), ("envelope", envelope)):
-        blocks[name] = values.reshape(padded_blocks, -1)[: len(blocks)]
     return Results(fs, *reported, blocks, follower.verdict())

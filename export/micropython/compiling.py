@@ -71,7 +71,8 @@ def compile_runtime(
     if native:
         files["_native.mpy"] = native_module(architecture)
     for name in _BOARD_HELPERS:
-        source = (folder / f"{name}.py").read_text()
+        own = NATMOD_FOLDER / f"{name}.py"
+        source = (own if native and own.exists() else folder / own.name).read_text()
         files[f"{name}.mpy"] = compile_module(source, name, architecture, mpy_version)
     return files
 

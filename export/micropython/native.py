@@ -10,6 +10,7 @@ import subprocess
 import sys
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 from elftools.elf.elffile import ELFFile
 
@@ -68,7 +69,7 @@ def native_module(architecture: str) -> bytes:
         # Without it, calls and addresses of functions would go through a table.
         (folder / "hidden.h").write_text("#pragma GCC visibility push(hidden)\n")
         linking = [f"-T{NATMOD_FOLDER / 'module.ld'}", "-lgcc", "-o", "module.elf"]
-        words = [*command, "-include", "hidden.h", *includes, *sources, *linking]
+        words: list[str | Path] = [*command, "-include", "hidden.h", *includes, *sources, *linking]
         result = subprocess.run(words, cwd=folder, capture_output=True, text=True, errors="replace")
         if result.returncode:
             raise OSError(f"the native module did not build:\n{result.stderr.strip()[-2000:]}")
@@ -82,14 +83,15 @@ def _as_mpy(image: ELFFile, architecture: int) -> bytes:
         r"^ +(FUNCTION|SIZE)\((\w+)", (NATMOD_FOLDER / "module.c").read_text(), re.M
     )
     names = ["_native", *(name for _, name in exports)]
-    symbols = {s.name: s["st_value"] for s in image.get_section_by_name(".symtab").iter_symbols()}
+    sections: dict[str, Any] = {section.name: section for section in image.iter_sections()}
+    symbols = {symbol.name: symbol["st_value"] for symbol in sections[".symtab"].iter_symbols()}
     table, strings, functions = (
         symbols[name] // (image.elfclass // 8) for name in ("function_table", "names", "functions")
     )
     fillings = [(table, _FUNCTION_TABLE), (strings, _NAMES)]
     for at in range(functions, functions + 3 * sum(kind == "FUNCTION" for kind, _ in exports), 3):
         fillings += [(at, _BUILT_IN_TYPE), (at + 2, _OWN_ADDRESS)]
-    code = image.get_section_by_name(".text").data()
+    code = sections[".text"].data()
     major, minor = map(int, MPY_VERSION.split("."))
     return b"".join(
         [

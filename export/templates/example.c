@@ -34,14 +34,13 @@ static void print_event(void *user, const bw_event *event) {
             (double)sample_at(input, event->position) / input->hz);
 }
 
-/* It is meant for 10 s to 2 minutes of ECG. A model of pipeline 1 gives none. */
+/* It is meant for 10 s to 2 minutes of ECG. Some models give none. */
 static void print_verdict(int verdict) {
     static const char *const verdicts[] = {"normal", "af", "other", "unreadable"};
     if (verdict != BW_NO_VERDICT) fprintf(stderr, "verdict: %s\n", verdicts[verdict]);
 }
 
 int main(int argc, char **argv) {
-    static bw_model model;
     static bw_pipeline pipeline;
     static bw_sink sink;
     static sampling input;
@@ -60,8 +59,7 @@ int main(int argc, char **argv) {
     sink.event = print_event;
     sink.user = &input;
 
-    status = bw_model_load(&model, bw_model_data, sizeof bw_model_data);
-    if (status == BW_OK) status = bw_init(&pipeline, &model, input.step, NULL, &sink);
+    status = bw_init(&pipeline, &bw_exported_model, input.step, NULL, &sink);
     if (status != BW_OK) {
         fprintf(stderr, "example: %s\n", bw_error_text(status));
         return 2;

@@ -40,6 +40,14 @@ def add_model_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", default="mlp", help=f"{MODEL_HELP} (default: mlp)")
 
 
+def add_beats_only_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--beats-only",
+        action="store_true",
+        help="leave out the rhythm model, and so all events, the heart rate and the verdict",
+    )
+
+
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lead", help="the signal or column to use, by name or number")
     add_rate_flag(parser)

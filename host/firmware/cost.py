@@ -1,5 +1,6 @@
 """What the pipeline costs on a Cortex-M: flash, RAM and executed instructions."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,15 +44,24 @@ class Cost:
     instructions_per_ecg_second: int
     samples_per_call: int
     worst_call_instructions: int
-    start_instructions: int  # checking the model, and bw_init
+    start_instructions: int  # bw_init, and the loader if there is one
     flush_instructions: int  # the verdict included
     profile: dict[str, int]  # instructions per ECG second by function, the dearest first
+    worst_second_instructions: int = 0  # in the calls that any one second of samples fills
 
 
 def measure_cost(
-    recording: Recording, cpu: str, model: Model, samples_per_call: int = MOST_SAMPLES_A_CALL
+    recording: Recording,
+    cpu: str,
+    model: Model,
+    samples_per_call: int = MOST_SAMPLES_A_CALL,
+    *,
+    loader: bool = False,
 ) -> Cost:
-    """Build the pipeline for `cpu`, with all alarms, and run the recording through it."""
+    """Build the pipeline for `cpu`, as an export of the model is, and run the recording through it.
+
+    With `loader` the image checks the model's file, and could run any other.
+    """
     if cpu not in CPUS:
         raise ValueError(f"there is no processor {cpu!r}; choose {' or '.join(CPUS)}")
     if not 1 <= samples_per_call <= MOST_SAMPLES_A_CALL:
@@ -59,7 +69,8 @@ def measure_cost(
     if not len(recording.samples):
         raise ValueError(f"there are no samples of {recording.name} to measure on")
     step, model_file = sample_step(recording.fs), model.to_bytes(card=False)
-    machine = Machine(build_image(cpu, BOARDS / "meter", model_file), cpu)
+    flags = ["-DLOADER"] if loader else []
+    machine = Machine(build_image(cpu, BOARDS / "meter", model_file, flags=flags), cpu)
     reported = {name: bytearray() for name in _CALLBACKS}
     for name, (callback, struct) in _CALLBACKS.items():
         machine.watch(callback, struct.itemsize, reported[name].extend)
@@ -68,16 +79,17 @@ def measure_cost(
         raise ValueError("the image refused the model")
     start = machine.instructions
     machine.take_profile()
-    worst = 0
+    calls = []
     for at in range(0, len(recording.samples), samples_per_call):
         chunk = recording.samples[at : at + samples_per_call]
         machine.write("samples", chunk.astype("<i2").tobytes())
         machine.call("push", len(chunk))
-        worst = max(worst, machine.instructions)
+        calls.append(machine.instructions)
     profile = machine.take_profile()
     verdict = dict(enumerate(VERDICTS)).get(machine.call("flush"))
 
     expected, seconds = run(recording.samples, recording.fs, model), recording.seconds
+    a_second = np.ones(math.ceil(recording.fs / samples_per_call), np.int64)
     return Cost(
         cpu=cpu,
         optimisation=OPTIMISATION,
@@ -90,10 +102,11 @@ def measure_cost(
         stack_bytes=machine.stack_bytes,
         instructions_per_ecg_second=round(profile.total() / seconds),
         samples_per_call=samples_per_call,
-        worst_call_instructions=worst,
+        worst_call_instructions=max(calls),
         start_instructions=start,
         flush_instructions=machine.instructions,
         profile={name: round(count / seconds) for name, count in profile.most_common()},
+        worst_second_instructions=int(np.convolve(calls, a_second).max()),
     )
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from beatwire.export.c_model import c_array
 from beatwire.export.cache import cached
-from beatwire.export.sources import c_array
 from beatwire.host.firmware.builds import DEVICE_FOLDER, include_flags
 from beatwire.host.firmware.tools import require, run_tool
 

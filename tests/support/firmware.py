@@ -8,7 +8,7 @@ import numpy as np
 from beatwire.device import NO_SIGNAL, Model, load_model
 from beatwire.device.reference.constants import CUE_COUNT, FEATURE_COUNT, MAX_BIAS
 from beatwire.device.reference.model import Activation, Layer, Prototypes
-from beatwire.export.sources import c_array
+from beatwire.export.c_model import c_array
 from beatwire.host.firmware.images import RUNTIME
 from beatwire.recordings import Recording, simulate
 

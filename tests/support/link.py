@@ -19,13 +19,16 @@ from beatwire.device import Model, load_model
 from beatwire.device.reference.link.frames import Deframer
 from beatwire.device.reference.model import Activation, Layer
 from beatwire.host.link import open_port
-from beatwire.host.link.processes import c_device, has_micropython, micropython_device
+from beatwire.host.link.processes import has_micropython
+from beatwire.host.link.targets import EMULATED
 from beatwire.recordings.simulate import simulate
 
 PATIENCE_S = 90
 NEEDS_MICROPYTHON = pytest.mark.skipif(not has_micropython(), reason="needs MicroPython")
 MICROPYTHON = pytest.param("micropython", marks=NEEDS_MICROPYTHON)
-each_runtime = pytest.mark.parametrize("runtime", ["c", MICROPYTHON])
+NATIVE = pytest.param("micropython-native", marks=NEEDS_MICROPYTHON)
+each_runtime = pytest.mark.parametrize("runtime", ["c", MICROPYTHON, NATIVE])
+each_micropython = pytest.mark.parametrize("runtime", [MICROPYTHON, NATIVE])
 
 
 def until(condition):
@@ -57,7 +60,7 @@ def tiny_model(bias=0):
 def device(runtime, model=None, adc=None, **options):
     model = shipped() if model is None else model
     data = model if isinstance(model, bytes) else model.to_bytes(card=False)
-    return {"c": c_device, "micropython": micropython_device}[runtime](data, adc, **options)
+    return EMULATED[runtime](data, adc, **options)
 
 
 def same(left, right):

@@ -25,9 +25,9 @@ _RECORDS = {
 }
 
 
-def run_script(name, folder, *arguments, heap=MICROPYTHON_HEAP, packed=True):
+def run_script(name, folder, *arguments, heap=MICROPYTHON_HEAP, packed=True, native=False):
     """Runs a script with the compiled runtime, or else its source, and gives what it printed."""
-    runtime = build_micropython("x64") if packed else RUNTIME_FOLDER
+    runtime = build_micropython("x64", native=native) if packed else RUNTIME_FOLDER
     shutil.copytree(runtime, folder / "beatwire", dirs_exist_ok=True)
     shutil.copy(SCRIPTS / name, folder)
     command = [*MICROPYTHON, "-X", f"heapsize={heap}", name, *map(str, arguments)]

@@ -125,7 +125,7 @@ def bent_files():
 
     body, plain = whole[16:-4], tiny_model().to_bytes()[16:-4]
     files += [with_body(body[:size]) for size in range(len(body))]
-    files += [with_body(body, 1), with_body(plain)]
+    files += [with_body(body, 1), with_body(plain), model.for_beats_only().to_bytes()]
     # Networks that are well formed in themselves, but not in their place.
     generator = np.random.default_rng(0)
     for name, inputs, outputs in (

@@ -37,10 +37,9 @@ def train_rhythm(
     alarm in its header.
     """
     base = load_model(model)
-    if base.rhythm is None:
-        raise ValueError(
-            "a model of pipeline 1 has no rhythm networks to tune; start from mlp or knn"
-        )
+    if base.rhythm is None or not base.follows_rhythm:
+        kind = "for beats only" if base.rhythm else "of pipeline 1"
+        raise ValueError(f"a model {kind} has no rhythm networks to tune; start from mlp or knn")
     if not all(map(importlib.util.find_spec, ("jax", "optax"))):
         raise ValueError("training on rhythms needs JAX: pip install jax optax")
     check_seed(seed)

@@ -5,7 +5,7 @@ include $(TOP)/py/py.mk
 
 CFLAGS += -I. -I$(TOP) -I$(BUILD) -std=gnu99 -mthumb -mcpu=cortex-m0plus -Os -DNDEBUG
 CFLAGS += -ffunction-sections -fdata-sections
-OBJ = $(PY_CORE_O) $(BUILD)/main.o $(BUILD)/shared/runtime/gchelper_generic.o
+OBJ = $(PY_CORE_O) $(BUILD)/main.o $(BUILD)/drivers.o $(BUILD)/shared/runtime/gchelper_generic.o
 
 $(BUILD)/micropython.elf: $(OBJ)
 	$(CC) $(CFLAGS) -nostartfiles --specs=nano.specs --specs=nosys.specs -o $@ $^ \

@@ -3,7 +3,6 @@
 #include "beatwire.h"
 #include "model_data.h"
 
-static bw_model model;
 static bw_pipeline pipeline;
 int16_t samples[32];
 
@@ -24,8 +23,13 @@ void on_vitals(void *user, const bw_vitals *vitals) {
 
 int start(uint16_t step) {
     static const bw_sink sink = {on_beat, on_event, on_vitals, NULL, NULL};
+#ifdef LOADER
+    static bw_model model;
     int status = bw_model_load(&model, bw_model_data, sizeof bw_model_data);
     return status ? status : bw_init(&pipeline, &model, step, NULL, &sink);
+#else
+    return bw_init(&pipeline, &bw_exported_model, step, NULL, &sink);
+#endif
 }
 
 void push(size_t count) { bw_push(&pipeline, samples, count); }

@@ -1,5 +1,4 @@
 /* DWT-16 and the context features: a beat against the wearer's usual shape and its neighbours. */
-#include "rhythm.h"
 #include "stages.h"
 
 /* Where each part starts in a shape. */
@@ -146,5 +145,6 @@ void bw_features_release(bw_pipeline *p, int32_t next_rr) {
     p->context.waiting = 0;
     bw_timing_after(&p->context.pending, next_rr, p->pending.features);
     p->pending.label = bw_classify(p->model, p->pending.features, p->pending.scores);
-    bw_rhythm_beat(p, &p->pending);
+    if (p->model->rhythm_beat && !p->model->rhythm_beat(p, &p->pending)) return;
+    if (p->sink.beat) p->sink.beat(p->sink.user, &p->pending);
 }

@@ -81,7 +81,7 @@ static void greet(bw_link *link) {
     at = bw_put16(at, link->hello);
     at = bw_put16(at, link->inbox.capacity);
     at = bw_put16(at, board->window_bytes ? board->window_bytes : (uint16_t)BW_LINK_SMALL_WINDOW);
-    at = bw_put32(at, board->store ? board->store->capacity : 0);
+    at = bw_put32(at, board->store && link->load_model ? board->store->capacity : 0);
     at = bw_put32(at, board->read_sample ? board->rate_millihertz : 0);
     at = bw_put16(at, board->counts_per_mv);
     *at++ = link->mode;
@@ -291,7 +291,7 @@ static int commit_model(bw_link *link) {
         return BW_ERR_TRUNCATED;
     }
     data = board->store->read(board->user);
-    status = data ? bw_model_load(&model, data, (size_t)size) : BW_LINK_STORAGE_FAILED;
+    status = data ? link->load_model(&model, data, (size_t)size) : BW_LINK_STORAGE_FAILED;
     if (status != BW_OK) {
         return status;
     }
@@ -309,7 +309,7 @@ static int commit_model(bw_link *link) {
 static int receive_model(bw_link *link, uint8_t kind, const uint8_t *body, uint16_t size) {
     const bw_model_store *store = link->board->store;
 
-    if (!store) {
+    if (!store || !link->load_model) {
         return BW_LINK_UNSUPPORTED;
     }
     if (kind == BW_LINK_MODEL_COMMIT) {
@@ -384,12 +384,23 @@ static void receive(bw_link *link, const uint8_t *frame, uint16_t size) {
     }
 }
 
-int bw_link_init(bw_link *link, const bw_board *board, const uint8_t *model, size_t size) {
+static void open_link(bw_link *link, const bw_board *board) {
     clear(link, sizeof *link);
     link->board = board;
     link->inbox.data = board->frame ? board->frame : link->small_frame;
     link->inbox.capacity = board->frame ? board->frame_bytes : (uint16_t)sizeof link->small_frame;
+}
+
+int bw_link_init(bw_link *link, const bw_board *board, const uint8_t *model, size_t size) {
+    open_link(link, board);
+    link->load_model = bw_model_load;
     link->model_status = (int8_t)bw_model_load(&link->model, model, size);
+    return start_own(link, 0);
+}
+
+int bw_link_init_fixed(bw_link *link, const bw_board *board, const bw_model *model) {
+    open_link(link, board);
+    link->model = *model;
     return start_own(link, 0);
 }
 

@@ -51,6 +51,7 @@ typedef struct {
 
 typedef struct {
     const bw_board *board;
+    int (*load_model)(bw_model *model, const uint8_t *data, size_t size);
     bw_model model;
     bw_pipeline pipeline;
     bw_limits limits; /* all zero for the defaults */
@@ -73,6 +74,9 @@ typedef struct {
 /* Greets, and starts telemetry if the board has an ADC. `board` and `model` must outlive `link`.
  * Returns BW_OK or why the model or the rate was refused; poll anyway, so the host hears why. */
 int bw_link_init(bw_link *link, const bw_board *board, const uint8_t *model, size_t size);
+
+/* The same with a model that no upload replaces, such as &bw_exported_model. */
+int bw_link_init_fixed(bw_link *link, const bw_board *board, const bw_model *model);
 
 /* Does a bounded piece of work. Returns 0 if it found no input and has nothing left to send, so
  * the board may sleep until an interrupt. It waits for the host only in replay and on STOP. */

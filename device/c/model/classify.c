@@ -15,7 +15,7 @@ int16_t *bw_forward(const uint8_t *layer, unsigned count, int16_t *values) {
     return in;
 }
 
-static BW_APART void vote(const bw_model *model, int16_t *point, int16_t *scores) {
+void bw_vote(const bw_model *model, int16_t *point, int16_t *scores) {
     int32_t nearest[BW_MAX_NEIGHBOURS], distance = INT32_MAX;
     uint8_t voters[BW_MAX_NEIGHBOURS];
     const int8_t *first = (const int8_t *)model->points, *end = (const int8_t *)model->labels;
@@ -41,19 +41,20 @@ static BW_APART void vote(const bw_model *model, int16_t *point, int16_t *scores
 }
 
 int32_t bw_gate(const bw_model *model, const int8_t *cues) {
-    int16_t values[2 * BW_MAX_WIDTH];
+    BW_VALUES(values);
     bw_widen(cues, values, BW_CUE_COUNT);
     return *bw_forward(model->gate, model->gate_count, values);
 }
 
 uint8_t bw_classify(const bw_model *model, const int8_t *features, int16_t *scores) {
-    int16_t values[2 * BW_MAX_WIDTH], *out;
+    BW_VALUES(values);
+    int16_t *out;
     unsigned label = 0, i;
     bw_widen(features, values, BW_FEATURE_COUNT);
     out = bw_forward(model->layers, model->layer_count, values);
-    if (model->neighbours) vote(model, out, scores);
+    if (model->vote) model->vote(model, out, scores);
     for (i = 0; i < BW_LABEL_COUNT; i++) {
-        if (!model->neighbours) scores[i] = out[BW_SLOT(i)];
+        if (!model->vote) scores[i] = out[BW_SLOT(i)];
         if (scores[i] > scores[label]) label = i;
     }
     return (uint8_t)label;

@@ -61,31 +61,77 @@ void bw_widen(const int8_t *bytes, int16_t *values, unsigned count) {
     while (count--) values[count] = bytes[count];
 }
 
-/* Two rows share each load of the inputs. Their sums come back as the halves of one value, because
- * a pointer to them would take a register too many. */
-static BW_APART uint64_t two_rows(const int8_t *first, const int8_t *second, const int16_t *in,
-                                  int last) {
-    int32_t low = 0, high = 0;
+void bw_place(const int16_t *from, int16_t *values, unsigned count) {
+    while (count--) values[count] = from[count];
+}
+
+#if defined(__GNUC__) && defined(__ARM_ARCH_6M__)
+/* The C below, with its sums in the upper registers, which compilers do not use for them. */
+#define UNUSED __attribute__((unused))
+static __attribute__((naked, noinline)) void four_rows(UNUSED const int8_t *row,
+                                                       UNUSED unsigned inputs,
+                                                       UNUSED const int16_t *in,
+                                                       UNUSED int32_t *sums) {
+    __asm__(".syntax unified\n"
+            "push {r4-r7, lr}\n mov r4, r8\n mov r5, r9\n push {r3-r5}\n"
+            "movs r4, #0\n mov r8, r4\n mov r9, r4\n mov ip, r4\n mov lr, r4\n"
+            "adds r3, r0, r1\n adds r4, r3, r1\n adds r5, r4, r1\n subs r1, #1\n"
+            "1: lsls r6, r1, #1\n ldrsh r6, [r2, r6]\n"
+            "ldrsb r7, [r0, r1]\n muls r7, r6, r7\n add r8, r7\n"
+            "ldrsb r7, [r3, r1]\n muls r7, r6, r7\n add r9, r7\n"
+            "ldrsb r7, [r4, r1]\n muls r7, r6, r7\n add ip, r7\n"
+            "ldrsb r7, [r5, r1]\n muls r7, r6, r7\n add lr, r7\n"
+            "subs r1, #1\n bpl 1b\n"
+            "mov r0, r8\n mov r1, r9\n mov r2, ip\n mov r6, lr\n"
+            "pop {r3-r5}\n stmia r3!, {r0-r2, r6}\n mov r8, r4\n mov r9, r5\n pop {r4-r7, pc}");
+}
+#else
+/* Four rows share each load of the inputs. */
+static BW_APART void four_rows(const int8_t *row, unsigned inputs, const int16_t *in,
+                               int32_t *sums) {
+    const int8_t *second = row + inputs, *third = second + inputs, *fourth = third + inputs;
+    int32_t a = 0, b = 0, c = 0, d = 0;
+    size_t i;
+    for (i = 0; i != inputs; i++) {
+        a += (int32_t)BW_READ(row[i]) * in[i];
+        b += (int32_t)BW_READ(second[i]) * in[i];
+        c += (int32_t)BW_READ(third[i]) * in[i];
+        d += (int32_t)BW_READ(fourth[i]) * in[i];
+    }
+    sums[0] = a;
+    sums[1] = b;
+    sums[2] = c;
+    sums[3] = d;
+}
+#endif
+
+static BW_APART int32_t one_row(const int8_t *row, unsigned inputs, const int16_t *in) {
+    int32_t sum = 0;
+    int last = (int)inputs - 1;
+    do sum += (int32_t)BW_READ(row[last]) * in[last];
+    while (--last >= 0);
+    return sum;
+}
+
+static BW_APART void activate(const bw_layer_view *view, const uint8_t *bias, const int32_t *sum,
+                              int16_t *out, const int16_t *end) {
     do {
-        low += (int32_t)BW_READ(first[last]) * in[last];
-        high += (int32_t)BW_READ(second[last]) * in[last];
-    } while (--last >= 0);
-    return (uint64_t)(uint32_t)high << 32 | (uint32_t)low;
+        const int32_t value = (int32_t)((uint32_t)*sum++ + bw_word(bias)) >> view->shift;
+        *out = (int16_t)bw_clip(value, view->low, view->high);
+        bias += 4;
+    } while (++out != end);
 }
 
 void bw_layer(const uint8_t *layer, const int16_t *in, int16_t *out) {
     const bw_layer_view view = bw_view_layer(layer);
-    const int8_t *row = view.weights;
-    uint64_t sums = 0;
-    unsigned unit;
-    for (unit = 0; unit < view.outputs; unit++, row += view.inputs, sums >>= 32) {
-        int32_t sum;
-        if (unit % 2 == 0) {
-            const int8_t *second = unit + 1 < view.outputs ? row + view.inputs : row;
-            sums = two_rows(row, second, in, (int)view.inputs - 1);
-        }
-        sum = (int32_t)((uint32_t)sums + bw_word(view.biases + 4 * unit));
-        out[unit] = (int16_t)bw_clip(sum >> view.shift, view.low, view.high);
+    unsigned unit, count;
+    for (unit = 0; unit < view.outputs; unit += count) {
+        const int8_t *row = view.weights + unit * view.inputs;
+        int32_t sums[4];
+        count = unit + 4 <= view.outputs ? 4 : 1;
+        if (count == 4) four_rows(row, view.inputs, in, sums);
+        else sums[0] = one_row(row, view.inputs, in);
+        activate(&view, view.biases + 4 * unit, sums, out + unit, out + unit + count);
     }
 }
 

@@ -30,8 +30,18 @@ void bw_halve(const int16_t *x, const int16_t *taps, int16_t *out, int count);
 /* A network's values are kept in the order that suits the kernels: value i is at BW_SLOT(i). */
 #define BW_SLOT(i) (BW_DSP ? (i) ^ (((i) ^ (i) >> 1) & 1u) * 3u : (i))
 
+/* Declares room for a network's values: two halves of BW_MAX_WIDTH, on a word's boundary. */
+#if BW_DSP
+#define BW_VALUES(name) int16_t name[2 * BW_MAX_WIDTH] __attribute__((aligned(4)))
+#else
+#define BW_VALUES(name) int16_t name[2 * BW_MAX_WIDTH]
+#endif
+
 /* Puts `count` bytes, a multiple of 4, into their slots. */
 void bw_widen(const int8_t *bytes, int16_t *values, unsigned count);
+
+/* Puts `count` values, a multiple of 4, into their slots. */
+void bw_place(const int16_t *from, int16_t *values, unsigned count);
 
 /* Runs a layer of a checked model, which keeps its sums below 2^30. */
 void bw_layer(const uint8_t *layer, const int16_t *in, int16_t *out);

@@ -100,6 +100,16 @@ void bw_widen(const int8_t *bytes, int16_t *values, unsigned count) {
     } while ((bytes += 4) != end);
 }
 
+void bw_place(const int16_t *from, int16_t *values, unsigned count) {
+    const int16_t *end = from + count;
+    do {
+        pair early = load(from), late = load(from + 2);
+        store(values, firsts(early, late));
+        store(values + 2, seconds(early, late));
+        values += 4;
+    } while ((from += 4) != end);
+}
+
 static inline int32_t add_four_products(int32_t sum, const int8_t *weights, pair even, pair odd) {
     pair four = load(weights);
     return add_products(add_products(sum, even_bytes(four), even), odd_bytes(four), odd);
@@ -107,16 +117,17 @@ static inline int32_t add_four_products(int32_t sum, const int8_t *weights, pair
 
 /* Four rows share each load of the inputs. */
 static BW_APART void four_rows(const int8_t *row, unsigned inputs, const int16_t *in,
-                               int32_t *sums) {
+                               const uint8_t *biases, int32_t *sums) {
     const int8_t *end = row + inputs, *third = end + inputs;
-    int32_t a = 0, b = 0, c = 0, d = 0;
+    int32_t a = (int32_t)load(biases), b = (int32_t)load(biases + 4);
+    int32_t c = (int32_t)load(biases + 8), d = (int32_t)load(biases + 12);
     do {
-        pair even = load(in), odd = load(in + 2);
+        pair even, odd;
+        __asm__("ldrd %0, %1, [%2], #8" : "=r"(even), "=r"(odd), "+r"(in) : : "memory");
         b = add_four_products(b, row + inputs, even, odd);
         d = add_four_products(d, third + inputs, even, odd);
         c = add_four_products(c, third, even, odd);
         a = add_four_products(a, row, even, odd);
-        in += 4;
         third += 4;
     } while ((row += 4) != end);
     sums[0] = a;
@@ -125,33 +136,26 @@ static BW_APART void four_rows(const int8_t *row, unsigned inputs, const int16_t
     sums[3] = d;
 }
 
-static int32_t one_row(const int8_t *row, unsigned inputs, const int16_t *in) {
-    const int8_t *end = row + inputs;
-    int32_t sum = 0;
-    do {
-        sum = add_four_products(sum, row, load(in), load(in + 2));
-        in += 4;
-    } while ((row += 4) != end);
-    return sum;
-}
-
-static inline int16_t activate(const bw_layer_view *view, unsigned unit, int32_t sum) {
-    sum += (int32_t)load(view->biases + 4 * unit);
-    return (int16_t)bw_clip(sum >> view->shift, view->low, view->high);
-}
-
 void bw_layer(const uint8_t *layer, const int16_t *in, int16_t *out) {
     const bw_layer_view view = bw_view_layer(layer);
-    unsigned unit, i;
-    for (unit = 0; unit + 4 <= view.outputs; unit += 4) {
+    const pair low = PAIR(view.low, view.low), high = PAIR(view.high, view.high);
+    const int8_t *row = view.weights;
+    unsigned unit;
+    for (unit = 0; unit + 4 <= view.outputs; unit += 4, row += 4 * view.inputs) {
         int32_t sums[4];
-        four_rows(view.weights + unit * view.inputs, view.inputs, in, sums);
-        BW_UNROLL
-        for (i = 0; i < 4; i++) out[unit + BW_SLOT(i)] = activate(&view, unit + i, sums[i]);
+        four_rows(row, view.inputs, in, view.biases + 4 * unit, sums);
+        store(out + unit, clipped(sums[0] >> view.shift, sums[2] >> view.shift, low, high));
+        store(out + unit + 2, clipped(sums[1] >> view.shift, sums[3] >> view.shift, low, high));
     }
     for (; unit < view.outputs; unit++) {
-        int32_t sum = one_row(view.weights + unit * view.inputs, view.inputs, in);
-        out[BW_SLOT(unit)] = activate(&view, unit, sum);
+        const int8_t *end = row + view.inputs;
+        const int16_t *next = in;
+        int32_t sum = (int32_t)load(view.biases + 4 * unit);
+        do {
+            sum = add_four_products(sum, row, load(next), load(next + 2));
+            next += 4;
+        } while ((row += 4) != end);
+        out[BW_SLOT(unit)] = (int16_t)bw_clip(sum >> view.shift, view.low, view.high);
     }
 }
 

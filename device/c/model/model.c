@@ -55,6 +55,7 @@ static const uint8_t *check_rhythm(bw_model *m, const uint8_t *at, const uint8_t
         if (!BW_READ(at[i])) return NULL;
     }
     at += BW_RHYTHM_SETTINGS;
+    if (!(bw_word(m->rhythm) & 0xffffff)) return at; /* for beats only: it has no networks */
     for (i = 0; i < sizeof inputs; i++) {
         m->beat_layers = m->verdict_layers;
         m->verdict_layers = at;
@@ -100,8 +101,7 @@ static int check_body(bw_model *m, unsigned version, const uint8_t *at, const ui
     return 1;
 }
 
-BW_RARE int bw_model_load(bw_model *model, const uint8_t *data, size_t size) {
-    bw_model checked;
+BW_RARE int bw_model_check(bw_model *model, const uint8_t *data, size_t size) {
     uint32_t versions, body_size;
     unsigned i;
     for (i = 0; i < 4 && i < size; i++) {
@@ -121,11 +121,10 @@ BW_RARE int bw_model_load(bw_model *model, const uint8_t *data, size_t size) {
     body_size = bw_word(data + 12);
     if (!versions || (versions & 0xffff) != versions >> 16 || size < HEADER_SIZE + CHECKSUM_SIZE ||
         body_size > size - HEADER_SIZE - CHECKSUM_SIZE ||
-        !check_body(&checked, (unsigned)(versions >> 16), data + HEADER_SIZE,
+        !check_body(model, (unsigned)(versions >> 16), data + HEADER_SIZE,
                     data + HEADER_SIZE + body_size)) {
         return BW_ERR_MALFORMED;
     }
-    checked.hash = checksum(data + HEADER_SIZE, (size_t)body_size);
-    *model = checked;
+    model->hash = checksum(data + HEADER_SIZE, (size_t)body_size);
     return BW_OK;
 }

@@ -43,8 +43,14 @@ enum {
     BW_RHYTHM_SETTINGS = BW_THRESHOLDS_AT + 8
 };
 
-/* Runs `count` layers on `values`, which has two halves of BW_MAX_WIDTH and the inputs in the slots
- * of the first. Returns the last layer's outputs, in their slots. */
+/* bw_model_load, but for the model's code. After an error `model` holds nothing of use. */
+int bw_model_check(bw_model *model, const uint8_t *data, size_t size);
+
+/* The kNN's scores for a point, which it overwrites. */
+void bw_vote(const bw_model *model, int16_t *point, int16_t *scores);
+
+/* Runs `count` layers on BW_VALUES that have the inputs in the slots of their first half.
+ * Returns the last layer's outputs, in their slots. */
 int16_t *bw_forward(const uint8_t *layer, unsigned count, int16_t *values);
 
 /* The gate's score; a peak is a beat when it is above 0. */

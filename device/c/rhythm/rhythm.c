@@ -31,19 +31,19 @@ int bw_rhythm_init(bw_pipeline *p, const bw_limits *limits) {
                : BW_ERR_LIMITS;
 }
 
-void bw_rhythm_beat(bw_pipeline *p, bw_beat *beat) {
+int bw_rhythm_beat(bw_pipeline *p, bw_beat *beat) {
     bw_rhythm *r = &p->rhythm;
     int8_t evidence[BW_BEAT_OUTPUT_COUNT] = {0}, run;
     bw_cues_beat(r, beat);
     if (BW_LEARNED(p)) bw_networks_beat(p, beat, evidence);
-    if (evidence[BW_BEAT_OUTPUT_IS_BEAT] < 0) return;
+    if (evidence[BW_BEAT_OUTPUT_IS_BEAT] < 0) return 0;
     if (r->proof < BW_HEART_PROOF) {
         int familiar = beat->features[BW_FEATURE_OWN_MISMATCH] <= BW_FAMILIAR_MISMATCH;
         r->proof = (uint8_t)(r->proof + (familiar ? BW_FAMILIAR_PROOF : 1));
     }
     run = evidence[BW_BEAT_OUTPUT_ENDS_RUN];
     bw_events_queue(p, beat, (unsigned)(run > 0) + (run > BW_SURE_RUN_SCORE));
-    if (p->sink.beat) p->sink.beat(p->sink.user, beat);
+    return 1;
 }
 
 void bw_rhythm_block(bw_pipeline *p) {

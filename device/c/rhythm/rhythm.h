@@ -1,4 +1,4 @@
-/* The rhythm stage sees every block and every beat, and is what reports to the sink. */
+/* The rhythm stage sees every block and every beat. It is reached through the model. */
 #ifndef BW_RHYTHM_H
 #define BW_RHYTHM_H
 
@@ -6,7 +6,13 @@
 
 int bw_rhythm_init(bw_pipeline *p, const bw_limits *limits);
 void bw_rhythm_block(bw_pipeline *p);
-void bw_rhythm_beat(bw_pipeline *p, bw_beat *beat);
+/* May change the label. Returns 0 for a detection that is no beat. */
+int bw_rhythm_beat(bw_pipeline *p, bw_beat *beat);
 void bw_rhythm_flush(bw_pipeline *p);
+
+/* Fill in a frame's evidence, and return whether the heart stood still in it. The second is for
+ * pipeline 1, whose regressions know nothing of silence. */
+int bw_assess(bw_pipeline *p, int32_t top, int32_t floor, int broken, int8_t *evidence);
+int bw_assess_first(bw_pipeline *p, int32_t top, int32_t floor, int broken, int8_t *evidence);
 
 #endif

@@ -2,6 +2,7 @@
 #include "rhythm_frames.h"
 
 #include "fixed.h"
+#include "rhythm.h"
 #include "rhythm_cues.h"
 #include "rhythm_events.h"
 #include "rhythm_networks.h"
@@ -12,10 +13,10 @@ static void count_idle(bw_rhythm *r, int quiet) {
     r->idle = (uint8_t)(r->arrived | r->off_blocks | quiet ? 0 : r->idle << 1 | 1);
 }
 
-/* Fills in the frame's evidence, and returns whether the heart stood still in it. */
-static int assess(bw_pipeline *p, int32_t top, int32_t floor, int8_t *evidence) {
+int bw_assess(bw_pipeline *p, int32_t top, int32_t floor, int broken, int8_t *evidence) {
     bw_rhythm *r = &p->rhythm;
     int quiet;
+    (void)broken;
     bw_cues_setting(p, top, floor, bw_cues_frame(r, &p->filter, top, 0, !r->frame_steps));
     bw_networks_frame(p, evidence);
     /* Little but noise is left in a standstill, and it must not hide the alarm. */
@@ -29,12 +30,12 @@ static int assess(bw_pipeline *p, int32_t top, int32_t floor, int8_t *evidence) 
     return quiet;
 }
 
-/* The same in pipeline 1, whose regressions know nothing of silence. */
-static int assess_first(bw_pipeline *p, int32_t top, int broken, int8_t *evidence) {
+int bw_assess_first(bw_pipeline *p, int32_t top, int32_t floor, int broken, int8_t *evidence) {
     bw_rhythm *r = &p->rhythm;
     const int16_t *signal = p->filter.signal;
     const int quiet = top < r->level >> BW_QUIET_BITS;
     const int measured = !broken && top >= r->level >> BW_FLAT_BITS;
+    (void)floor;
     count_idle(r, quiet);
     if (measured) {
         bw_cues_frame(r, &p->filter, top, r->was_active, !r->was_active);
@@ -86,8 +87,7 @@ static BW_APART void end_frame(bw_pipeline *p) {
     int quiet, i;
     for (i = BW_TOP_FROM; i < BW_TOP_TO; i += 4) top = bw_max(top, envelope[i]);
     for (i = 0; i < BW_ENVELOPE_RING; i += 4) floor = bw_min(floor, envelope[i]);
-    quiet =
-        BW_LEARNED(p) ? assess(p, top, floor, evidence) : assess_first(p, top, broken, evidence);
+    quiet = p->model->assess(p, top, floor, broken, evidence);
     noise = r->idle >> (BW_IDLE_FRAMES - 1) ? BW_TOP_SCORE : EVIDENCE(UNREADABLE);
     noise = weigh_signal(p, broken ? 0 : EVIDENCE(VF), broken ? BW_BROKEN_SCORE : noise);
     r->quality = (uint8_t)(50 - (25 * noise >> 6));

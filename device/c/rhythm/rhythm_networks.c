@@ -11,12 +11,6 @@ typedef char states_must_come_in_fours[BW_STATE_SIZE % 4 ? -1 : 1];
 #define TO_MEAN (2 * BW_STATE_SIZE)
 #define TO_HIGHEST (4 * BW_STATE_SIZE)
 
-/* Fills the slots from `at` to `end`. */
-static void offer(int16_t *values, unsigned at, unsigned end, const int16_t *from) {
-    do values[BW_SLOT(at)] = *from++;
-    while (++at != end);
-}
-
 static void take_evidence(const int16_t *out, int8_t *evidence, unsigned count) {
     while (count--) evidence[count] = bw_byte(out[BW_SLOT(count)], BW_EVIDENCE_BITS);
 }
@@ -41,13 +35,16 @@ static void move(int16_t *state, uint8_t *steps, const int16_t *out, unsigned go
 BW_APART void bw_networks_beat(bw_pipeline *p, const bw_beat *beat,
                                int8_t evidence[BW_BEAT_OUTPUT_COUNT]) {
     bw_rhythm *r = &p->rhythm;
-    int16_t values[2 * BW_MAX_WIDTH], *out = values;
+    BW_VALUES(values);
+    int16_t *out = values;
     bw_widen(beat->features, values, BW_FEATURE_COUNT);
     do *out = (int16_t)(BW_FEATURE_SCALE * *out);
     while (++out != values + BW_FEATURE_COUNT);
+    /* The label takes the place of the two cues that come first. */
+    bw_place(r->inputs + BEAT_STATE - BW_BEAT_CUE_COUNT - 2, out,
+             BW_BEAT_INPUTS - BW_FEATURE_COUNT);
     out[BW_SLOT(0)] = beat->label == BW_LABEL_S ? 64 * BW_FEATURE_SCALE : 0;
     out[BW_SLOT(1)] = beat->label == BW_LABEL_V ? 64 * BW_FEATURE_SCALE : 0;
-    offer(values, BW_FEATURE_COUNT + 2, BW_BEAT_INPUTS, r->inputs + BEAT_STATE - BW_BEAT_CUE_COUNT);
 #ifdef BW_TRAINING
     bw_training_step(p, beat, values);
 #endif
@@ -59,8 +56,9 @@ BW_APART void bw_networks_beat(bw_pipeline *p, const bw_beat *beat,
 BW_APART void bw_networks_frame(bw_pipeline *p, int8_t evidence[BW_FRAME_OUTPUT_COUNT]) {
     bw_rhythm *r = &p->rhythm;
     const uint8_t *model = p->model->rhythm;
-    int16_t values[2 * BW_MAX_WIDTH], *out;
-    offer(values, 0, BW_FRAME_INPUTS, r->inputs);
+    BW_VALUES(values);
+    int16_t *out;
+    bw_place(r->inputs, values, BW_FRAME_INPUTS);
 #ifdef BW_TRAINING
     bw_training_step(p, NULL, values);
 #endif
@@ -71,9 +69,10 @@ BW_APART void bw_networks_frame(bw_pipeline *p, int8_t evidence[BW_FRAME_OUTPUT_
 
 BW_RARE int bw_networks_verdict(const bw_pipeline *p) {
     const bw_model *model = p->model;
-    int16_t values[2 * BW_MAX_WIDTH], *out;
+    BW_VALUES(values);
+    int16_t *out;
     unsigned at, best = 0;
-    offer(values, 0, BW_VERDICT_INPUTS, p->rhythm.inputs + BW_FRAME_INPUTS);
+    bw_place(p->rhythm.inputs + BW_FRAME_INPUTS, values, BW_VERDICT_INPUTS);
     out = bw_forward(model->verdict_layers, BW_READ(model->rhythm[BW_VERDICT_LAYERS_AT]), values);
     for (at = 1; at < BW_VERDICT_COUNT; at++) {
         if (out[BW_SLOT(at)] > out[BW_SLOT(best)]) best = at;

@@ -3,7 +3,7 @@
 import json
 import struct
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -64,6 +64,18 @@ class Model:
     def pipeline(self) -> int:
         """The version of the pipeline whose results it gives, and of its file's format."""
         return 2 if self.rhythm else 1
+
+    @property
+    def follows_rhythm(self) -> bool:
+        """False for a model that gives beats only: no events, vitals or verdict."""
+        return self.rhythm is None or bool(self.rhythm.frame)
+
+    def for_beats_only(self) -> "Model":
+        """This model without its rhythm networks. Every detection is then a beat, and keeps the
+        classifier's label."""
+        preference = self.rhythm.r_preference if self.rhythm else 0
+        rhythm = RhythmModel((), (), (), (1,) * 2 * len(k.LEARNED_KINDS), preference)
+        return replace(self, rhythm=rhythm, card=self.card | {"beats_only": True})
 
     @property
     def kind(self) -> str:

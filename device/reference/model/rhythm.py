@@ -21,6 +21,7 @@ class RhythmModel:
 
     `thresholds` has, for each of `LEARNED_KINDS`, the summed evidence that starts an episode and
     that which ends one. `r_preference` keeps R marks on one side of a QRS with two equal peaks.
+    A model for beats only has none of the three networks.
     """
 
     frame: tuple[Layer, ...]
@@ -35,7 +36,8 @@ class RhythmModel:
             ("beat", k.BEAT_INPUTS, len(k.BEAT_OUTPUTS) + 2 * k.STATE_SIZE),
             ("verdict", k.VERDICT_INPUTS, len(k.VERDICTS)),
         ):
-            check_network(f"{name} network", getattr(self, name), inputs, outputs)
+            if self.frame or self.beat or self.verdict:
+                check_network(f"{name} network", getattr(self, name), inputs, outputs)
         fitting = [threshold for threshold in self.thresholds if 0 < threshold < 256]
         require(
             len(fitting) == len(self.thresholds) == 2 * len(k.LEARNED_KINDS),

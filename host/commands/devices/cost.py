@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from beatwire.host.commands.common import (
     CHECK_FAILED,
     DONE,
+    add_beats_only_flag,
     add_json_flag,
     add_model_flag,
     add_reading_flags,
@@ -35,6 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the processor to build for (default: %(default)s)",
     )
     add_model_flag(parser)
+    add_beats_only_flag(parser)
+    parser.add_argument(
+        "--loader",
+        action="store_true",
+        help="link bw_model_load, and with it the code for every kind of model",
+    )
     parser.add_argument(
         "--seconds",
         type=positive_number,
@@ -63,9 +70,10 @@ def run(args: argparse.Namespace) -> int:
     from beatwire.recordings import open_recording
 
     model = load_model(args.model)
+    model = model.for_beats_only() if args.beats_only else model
     reader = open_recording(args.recording, args.lead, args.fs)
     recording = reader.read(0, round(min(args.seconds, reader.seconds) * reader.fs))
-    cost = measure_cost(recording, args.cpu, model, args.samples_per_call)
+    cost = measure_cost(recording, args.cpu, model, args.samples_per_call, loader=args.loader)
     failures = [] if cost.equals_host else ["the image's results differ from the host's"]
     for name, (figure, unit) in _BUDGETS.items():
         budget, value = getattr(args, name), getattr(cost, figure)
@@ -89,7 +97,8 @@ def _describe(cost: "Cost", profile: bool) -> str:
         (cost.instructions_per_ecg_second, "instructions per ECG second"),
         *((count, f"  {name}") for name, count in cost.profile.items() if profile and count),
         (cost.worst_call_instructions, f"in the worst call of {cost.samples_per_call} samples"),
-        (cost.start_instructions, "to check the model and start"),
+        (cost.worst_second_instructions, "in the worst second"),
+        (cost.start_instructions, "to start"),
         (cost.flush_instructions, "to flush"),
     ]
     title = f"{cost.seconds:g} s and {cost.beats} beats on an emulated {cost.cpu}"

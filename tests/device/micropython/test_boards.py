@@ -13,9 +13,10 @@ from beatwire.host.firmware.builds import DEVICE_FOLDER
 
 @NEEDS_MICROPYTHON
 @pytest.mark.parametrize("board", ["pico", "esp32"])
-def test_samples_keep_to_the_clock(tmp_path, board):
+@pytest.mark.parametrize("native", [False, True])
+def test_samples_keep_to_the_clock(tmp_path, board, native):
     shutil.copy(DEVICE_FOLDER / "boards" / board / "board.py", tmp_path / "set_up.py")
-    *lines, last = run_script("board.py", tmp_path, heap="128k").splitlines()
+    *lines, last = run_script("board.py", tmp_path, heap="128k", native=native).splitlines()
     rate_by_period, full_scale, late, unread = map(json.loads, lines)
     assert rate_by_period == 10**9
     assert full_scale == [-32767, 0, 32767]

@@ -24,7 +24,7 @@ from beatwire.device.reference.constants import FEATURE_COUNT, MAX_BIAS, MAX_WID
 from beatwire.device.reference.model import Activation, Layer, Prototypes
 from beatwire.device.reference.results import sample_step
 from beatwire.export.golden import golden_inputs
-from beatwire.export.micropython.compiling import RUNTIME_FOLDER, compile_runtime
+from beatwire.export.micropython.compiling import RUNTIME_FOLDER, compile_runtime, describe_runtime
 from beatwire.export.micropython.pack import pack
 from beatwire.host.link import connect, replay
 from beatwire.recordings import read_recording
@@ -103,6 +103,11 @@ def test_the_rules_of_the_verdict(tmp_path, logits, verdict):
 def test_the_r_preference(tmp_path):
     runs = [check(tmp_path, equal_r_and_s(), 360, steady_model(r_preference=n)) for n in (0, 100)]
     assert not same(*runs)
+
+
+@pytest.mark.parametrize("name", ["mlp", "knn", "mlp-1"])
+def test_the_native_module_has_the_same_interface_and_results(tmp_path, name):
+    assert len(check(tmp_path, eventful(128.5), 128.5, shipped(name), native=True).events) > 4
 
 
 def test_the_source_gives_the_same_as_the_packed_module(tmp_path):
@@ -205,7 +210,8 @@ def resealed(data, at, value):
     return bytes(changed) + struct.pack("<I", zlib.crc32(changed))
 
 
-def test_models_are_refused_as_the_reference_refuses_them(tmp_path):
+@pytest.mark.parametrize("native", [False, True])
+def test_models_are_refused_as_the_reference_refuses_them(tmp_path, native):
     small, knn = tiny_model().to_bytes(), replace(raw_knn(), gate=tiny_model().gate).to_bytes()
     files = [small + b"\0", shipped().to_bytes(), shipped("knn").to_bytes(), *bent_files()]
     files += [small[:size] for size in range(len(small))]
@@ -214,7 +220,7 @@ def test_models_are_refused_as_the_reference_refuses_them(tmp_path):
     for data, places in ((small, range(len(small) - 4)), (knn, [*range(40), -1, -20])):
         files += [resealed(data, at, value) for at in places for value in values]
     (tmp_path / "models.raw").write_bytes(b"".join(struct.pack("<I", len(f)) + f for f in files))
-    answers = run_script("load.py", tmp_path).splitlines()
+    answers = run_script("load.py", tmp_path, native=native).splitlines()
 
     reasons = ["not a beatwire model", "truncated", "newer", "damaged", "malformed"]
     for data, answer in zip(files, answers, strict=True):
@@ -231,6 +237,22 @@ def test_models_are_refused_as_the_reference_refuses_them(tmp_path):
 def test_it_compiles_for_boards(architecture):
     number = {"armv6m": 4, "armv7emsp": 7, "xtensawin": 10, "rv32imc": 11}[architecture]
     assert compile_runtime(architecture)["pipeline.mpy"][2] >> 2 == number
+
+
+@pytest.mark.parametrize(
+    ("architecture", "number"), [("armv6m", 4), ("armv7m", 5), ("armv7emsp", 7)]
+)
+def test_the_native_module_builds_for_boards(need_tool, architecture, number):
+    need_tool("arm-none-eabi-gcc", "gcc-arm-none-eabi")
+    assert compile_runtime(architecture, native=True)["_native.mpy"][2] >> 2 == number
+
+
+def test_a_board_gets_viper_where_the_native_module_cannot_be_built(monkeypatch, tmp_path):
+    assert describe_runtime("x64") == "the native module"
+    assert describe_runtime("xtensawin") == "viper, as there is no native module for xtensawin"
+    assert "needs .mpy format 6.3" in describe_runtime("armv6m", "6.2")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert "needs the compiler arm-none-eabi-gcc" in describe_runtime("armv6m")
 
 
 def test_packing_refuses_a_name_that_two_modules_define(tmp_path):

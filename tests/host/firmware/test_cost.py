@@ -15,13 +15,12 @@ from beatwire.host.firmware.images import BOARDS, build_image
 from beatwire.host.firmware.machine import Machine
 from beatwire.recordings import simulate, write_recording
 
-# The flash leaves out the model.
-FLASH_BYTES, RAM_BYTES = 13_800, 4_096
+FLASH_BYTES, BEATS_ONLY_FLASH_BYTES, RAM_BYTES = 21_000, 12_000, 4_096
 INSTRUCTIONS = {
-    ("cortex-m4", "100"): 53_000,
-    ("cortex-m4", "208"): 68_000,
-    ("cortex-m0", "100"): 115_000,
-    ("cortex-m0", "208"): 151_000,
+    ("cortex-m4", "100"): 49_000,
+    ("cortex-m4", "208"): 63_000,
+    ("cortex-m0", "100"): 101_000,
+    ("cortex-m0", "208"): 133_000,
 }
 
 
@@ -43,7 +42,18 @@ def test_the_default_model_keeps_its_budgets(data, cli, cpu, name):
     assert (status, figures["seconds"], figures["equals_host"]) == (0, 120, True)
     assert figures["instructions_per_ecg_second"] <= INSTRUCTIONS[cpu, name]
     assert figures["ram_bytes"] <= RAM_BYTES
-    assert cpu == "cortex-m0" or figures["flash_bytes"] - figures["model_bytes"] <= FLASH_BYTES
+    assert cpu == "cortex-m0" or figures["flash_bytes"] <= FLASH_BYTES
+
+
+def test_a_build_for_beats_only_keeps_its_budget(cli, record):
+    assert cli("cost", record, "--beats-only", "--max-flash", BEATS_ONLY_FLASH_BYTES)[0] == 0
+
+
+def test_the_worst_second_lies_between_the_mean_and_the_worst_calls():
+    cost = measure_cost(harsh_recording(128, seconds=4), "cortex-m4", load_model())
+    worst = cost.worst_second_instructions
+    assert max(cost.instructions_per_ecg_second, cost.worst_call_instructions) < worst
+    assert worst <= 4 * cost.worst_call_instructions
 
 
 def test_a_budget_that_is_passed_fails_the_command(cli, record):

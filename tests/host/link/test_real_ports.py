@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import serial
-from support.link import NEEDS_MICROPYTHON, PATIENCE_S, device, ecg
+from support.link import PATIENCE_S, device, each_micropython, ecg
 
 from beatwire.device import NO_SIGNAL, Limits, Results
 from beatwire.device.reference.link.frames import Frame, Kind, Send, start_body
@@ -78,12 +78,12 @@ def has_left(session, seconds):
     return True
 
 
-@NEEDS_MICROPYTHON
+@each_micropython
 @pytest.mark.parametrize("keys", [[b"\3", b"\3"], [b"\r\3"]], ids=["a person", "mpremote"])
 @pytest.mark.parametrize("before", [b"", b"AT\r", b"~", b"\3\2", b"\3"])
 @pytest.mark.parametrize("killed", [False, True])
-def test_micropython_is_left_whatever_came_before(keys, before, killed):
-    with device("micropython") as port, connect(port) as session:
+def test_micropython_is_left_whatever_came_before(runtime, keys, before, killed):
+    with device(runtime) as port, connect(port) as session:
         if killed:
             session.exchange([(Kind.REPLAY, start_body(Send(0), sample_step(360), Limits()))])
             session.port.write(Frame(Kind.SAMPLES, 0, 1, bytes(range(1, 41))).encode()[:20])
@@ -94,10 +94,10 @@ def test_micropython_is_left_whatever_came_before(keys, before, killed):
         assert has_left(session, PATIENCE_S)
 
 
-@NEEDS_MICROPYTHON
-def test_samples_that_look_like_keys_do_not_end_a_replay():
+@each_micropython
+def test_samples_that_look_like_keys_do_not_end_a_replay(runtime):
     samples = np.tile(np.array([0x0303, 0x030D], np.int16), 1000)
-    with device("micropython") as port, connect(port) as session:
+    with device(runtime) as port, connect(port) as session:
         assert replay(session, samples, 360, seed=0).ended.samples == len(samples)
         assert not has_left(session, 0.4)
 

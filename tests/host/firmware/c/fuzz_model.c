@@ -15,6 +15,7 @@ static void try_rhythm(const bw_model *model, const int8_t *features) {
     bw_beat beat = {0};
     int i;
     bw_init(&pipeline, model, BW_STEP(360), NULL, &sink);
+    if (!model->rhythm_beat) return;
     memcpy(beat.features, features, sizeof beat.features);
     beat.features[BW_FEATURE_BEATS_SEEN] = 1; /* it sets a pace, so it is never negative */
     for (i = 0; i < BW_FEWEST_BEATS; i++) bw_rhythm_beat(&pipeline, &beat);

@@ -15,7 +15,6 @@ const char *const KINDS[BW_EVENT_COUNT] = {
     "bradycardia", "tachycardia", "pause", "asystole", "bigeminy",   "trigeminy", "couplet",
     "vt",          "vf",          "af",    "flutter",  "unreadable", "lead_off"};
 
-bw_model model;
 bw_pipeline pipeline;
 
 int16_t readEcg() {
@@ -46,8 +45,7 @@ void setup() {
 
     const bw_sink sink = {printBeat, printEvent, nullptr, nullptr, nullptr};
     const float hz = beatwire::startSampling(readEcg, 360) / 1000.0f;
-    int status = bw_model_load(&model, bw_model_data, sizeof bw_model_data);
-    if (status == BW_OK) status = bw_init(&pipeline, &model, BW_STEP(hz), nullptr, &sink);
+    const int status = bw_init(&pipeline, &bw_exported_model, BW_STEP(hz), nullptr, &sink);
     while (status != BW_OK) {
         Serial.println(bw_error_text(status));
         delay(1000);
