@@ -83,6 +83,7 @@ extern const uint8_t bw_model_data[{len(data)}] BW_ROM;
 
 #include "model.h"
 #include "rhythm.h"
+#include "rhythm_frames.h"
 
 const uint8_t bw_model_data[{len(data)}] BW_ROM = {{
 {rows}

@@ -19,7 +19,9 @@ def golden():
     return read_golden(STORED / "vectors-1.bwg")
 
 
-def test_golden_vectors_and_their_mlp_still_hold(golden):
+@pytest.mark.parametrize("name", ["vectors-1", "vectors-2", "beats-only-2"])
+def test_golden_vectors_and_their_model_still_hold(name):
+    golden = read_golden(STORED / f"{name}.bwg")
     for vector in golden.vectors:
         again = run(
             vector.samples, vector.results.fs, golden.model, runtime="reference", trace=True

@@ -1,5 +1,6 @@
 /* Runs the stages in order, a block at a time. */
 #include "rhythm.h"
+#include "rhythm_frames.h"
 #include "stages.h"
 
 BW_RARE int bw_model_load(bw_model *model, const uint8_t *data, size_t size) {

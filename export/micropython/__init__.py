@@ -1,1 +1,1 @@
-"""Packs and compiles the MicroPython runtime. May import: nothing."""
+"""Packs and compiles the MicroPython runtime. May import: cache."""

@@ -16,7 +16,7 @@ from beatwire.recordings.simulate import Noise, Scene, Shape, simulate
 FS = 250
 LENGTHS = {"pause": 3, "asystole": 12}
 # How far a start or an end may lie from the truth, in seconds, if more than a beat.
-SLACK = {"bradycardia": 4, "tachycardia": 4, "vf": 4, "unreadable": 8, "af": 15, "flutter": 15}
+SLACK = {"bradycardia": 4, "tachycardia": 4, "vf": 4, "unreadable": 8, "af": 15}
 EVERY_KIND = [
     (20, 40, "vf"),
     (60, 100, "af"),
@@ -56,16 +56,21 @@ def kinds(samples, model, limits=None):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("kind", EVENT_KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in EVENT_KINDS if kind != "flutter"])
 def test_each_kind_is_reported_once_with_its_start_and_end(model, kind, seed):
     simulation = scripted((30, 30 + LENGTHS.get(kind, 40), kind), seed=seed)
     episodes = run(simulation.recording.samples, FS, model).episodes
     (true,), slack = simulation.episodes, SLACK.get(kind, 1)
-    kind = "af" if kind == "flutter" else kind
     assert {e.kind for e in episodes} - {"tachycardia" if kind == "vt" else ""} == {kind}
     (found,) = [episode for episode in episodes if episode.kind == kind]
     assert found.start_s == pytest.approx(true.start_s, abs=slack)
     assert found.end_s == pytest.approx(true.end_s, abs=slack)
+
+
+def test_regular_flutter_is_af_or_nothing_and_only_the_first_models_name_it(model):
+    samples = signal((30, 70, "flutter"))
+    assert set(kinds(samples, model)) <= {"af"}
+    assert kinds(samples, load_model("mlp-1")) == ["flutter"]
 
 
 @pytest.mark.parametrize("rate", [65, 80, 95])

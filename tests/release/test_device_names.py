@@ -33,7 +33,7 @@ from release.pins import fact, literal, parameters
 same = lambda value: value
 sys.modules["micropython"] = types.SimpleNamespace(const=same, viper=same, native=same)
 builtins.ptr8 = builtins.ptr16 = builtins.ptr32 = builtins.uint = same
-time.ticks_add = time.ticks_diff = time.ticks_us = same
+time.ticks_add = time.ticks_diff = time.ticks_us = time.ticks_ms = same
 for module, names in json.loads(sys.argv[1]).items():
     for name in names:
         thing = getattr(importlib.import_module(f"beatwire.{module}"), name)

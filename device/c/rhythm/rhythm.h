@@ -10,9 +10,4 @@ void bw_rhythm_block(bw_pipeline *p);
 int bw_rhythm_beat(bw_pipeline *p, bw_beat *beat);
 void bw_rhythm_flush(bw_pipeline *p);
 
-/* Fill in a frame's evidence, and return whether the heart stood still in it. The second is for
- * pipeline 1, whose regressions know nothing of silence. */
-int bw_assess(bw_pipeline *p, int32_t top, int32_t floor, int broken, int8_t *evidence);
-int bw_assess_first(bw_pipeline *p, int32_t top, int32_t floor, int broken, int8_t *evidence);
-
 #endif

@@ -2,7 +2,6 @@
 #include "rhythm_frames.h"
 
 #include "fixed.h"
-#include "rhythm.h"
 #include "rhythm_cues.h"
 #include "rhythm_events.h"
 #include "rhythm_networks.h"

@@ -1,6 +1,7 @@
 """`beatwire deploy`, with the real mpremote against the real MicroPython."""
 
 import json
+import shutil
 import subprocess
 import sys
 
@@ -116,7 +117,7 @@ def test_a_running_device_gets_just_the_model(runtime, cli):
     with device(runtime) as port:
         status, out, _ = cli("deploy", "--port", port, "--model", "knn")
         assert status == 0
-        assert f"found beatwire's {runtime} runtime" in out.lower()
+        assert f"found beatwire's {runtime.removesuffix('-native')} runtime" in out.lower()
         assert running_model(port) == shipped("knn").hash
 
 
@@ -171,6 +172,9 @@ def test_the_build_suits_the_board(platform, machine, mpy, board, header):
 
     remote = Described("port", 1)
     deploying._install(remote, remote.describe(), named_model(), None, steps.append)
-    assert written["beatwire/pipeline.mpy"][:3] == written["beatwire/serve.mpy"][:3] == header
+    native = "The runtime is the native module" in steps
+    assert native == (mpy == 4870 and bool(shutil.which("arm-none-eabi-gcc")))
+    for name in ["_native"] if native else ["pipeline", "serve"]:
+        assert written[f"beatwire/{name}.mpy"][:3] == header
     assert f"Using the board set-up {board}" in steps
     assert "beatwire/board.mpy" in written

@@ -29,7 +29,7 @@ from beatwire.device.reference.constants import POSITION_HZ
 from beatwire.device.reference.link.frames import Kind, Send, start_body
 from beatwire.device.reference.results import sample_step
 from beatwire.host.firmware.builds import include_flags
-from beatwire.host.firmware.images import BARE, BOARDS, PROCESSORS, RUNTIME, compile_command
+from beatwire.host.firmware.images import BARE, BOARDS, PROCESSORS, compile_command
 from beatwire.host.link import connect, replay
 from beatwire.host.link.processes import c_device
 from beatwire.host.parity import first_difference
@@ -159,12 +159,7 @@ def test_the_frame_parser_survives_fuzzing(sanitized, tmp_path):
 
 def test_a_power_cut_at_any_step_of_an_upload_leaves_a_model(need_tool, tmp_path):
     write_model_source(tmp_path)
-    sources = [
-        PROGRAMS / "slots_power.c",
-        BARE / "slots.c",
-        RUNTIME / "model/model.c",
-        RUNTIME / "crc.c",
-    ]
+    sources = [PROGRAMS / "slots_power.c", BARE / "slots.c", *runtime_sources()]
     flags = [
         "-O2",
         *include_flags(),

@@ -67,7 +67,7 @@ def test_the_greeting_describes_the_device(runtime):
     adc = Adc(ecg().samples, 128.5, counts_per_mv=200)
     with device(runtime, adc=adc) as port, connect(port) as session:
         greeting = session.greeting
-    assert greeting.runtime.lower() == runtime
+    assert greeting.runtime.lower() == runtime.removesuffix("-native")
     assert (greeting.model_hash, greeting.name) == (shipped().hash, "posix")
     assert (greeting.mode, greeting.fs, greeting.counts_per_mv) == ("telemetry", 128.5, 200)
     assert (greeting.step, greeting.limits) == (round(150 * 32768 / 128.5), Limits())

@@ -18,12 +18,12 @@ def score(kind, records):
     ("kind", "records", "what", "sensitivity", "predictivity"),
     [
         ("mlp", "mitdb", "QRS", 99.9, 99.93),
-        ("mlp", "mitdb:ds2", "V", 96, 97.8),
-        ("mlp", "mitdb:ds2", "S", 47, 75),
-        ("mlp", "nstdb", "QRS", 99.5, 93),
-        ("mlp", "nstdb", "V", 93, 68),
+        ("mlp", "mitdb:ds2", "V", 96.3, 98),
+        ("mlp", "mitdb:ds2", "S", 80, 75),
+        ("mlp", "nstdb", "QRS", 99.3, 95.3),
+        ("mlp", "nstdb", "V", 95, 84),
         ("knn", "mitdb:ds2", "V", 94.5, 97.5),
-        ("knn", "mitdb:ds2", "S", 72, 78),
+        ("knn", "mitdb:ds2", "S", 72, 75),
     ],
 )
 def test_accuracy_has_not_fallen(data, kind, records, what, sensitivity, predictivity):

@@ -18,7 +18,7 @@ static void try_rhythm(const bw_model *model, const int8_t *features) {
     if (!model->rhythm_beat) return;
     memcpy(beat.features, features, sizeof beat.features);
     beat.features[BW_FEATURE_BEATS_SEEN] = 1; /* it sets a pace, so it is never negative */
-    for (i = 0; i < BW_FEWEST_BEATS; i++) bw_rhythm_beat(&pipeline, &beat);
+    for (i = 0; i < BW_FEWEST_VERDICT_BEATS; i++) bw_rhythm_beat(&pipeline, &beat);
     bw_networks_frame(&pipeline, evidence);
     if (bw_verdict(&pipeline) >= BW_VERDICT_COUNT) abort();
 }
