@@ -7,6 +7,7 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import NDArray
 
+from beatwire.device import interpreted
 from beatwire.device.reference.constants import (
     BEAT_INPUTS,
     CUE_COUNT,
@@ -41,9 +42,15 @@ class NativeStream:
     """One stream through the C runtime."""
 
     def __init__(
-        self, fs: float, model: Model, limits: Limits, trace: bool, keep_inputs: bool = False
+        self,
+        fs: float,
+        model: Model,
+        limits: Limits,
+        trace: bool,
+        keep_inputs: bool = False,
+        may_interpret: bool = False,
     ) -> None:
-        native = extension()
+        native = extension() or (interpreted if may_interpret else None)
         if native is None:
             raise ValueError(
                 "the C runtime is not built: install a C compiler, then beatwire again"

@@ -28,7 +28,10 @@ def _as_samples(samples: ArrayLike) -> NDArray[np.int16]:
 
 
 class Pipeline:
-    """One stream through the C runtime. How the samples are cut into pushes changes nothing."""
+    """One stream. How the samples are cut into pushes changes nothing.
+
+    It runs the C runtime, or where that is not built, far more slowly, the MicroPython one.
+    """
 
     def __init__(
         self,
@@ -38,7 +41,9 @@ class Pipeline:
         *,
         trace: bool = False,
     ) -> None:
-        self._stream = NativeStream(fs, load_model(model), limits or Limits(), trace)
+        self._stream = NativeStream(
+            fs, load_model(model), limits or Limits(), trace, may_interpret=True
+        )
         self._ended = False
 
     def push(self, samples: ArrayLike) -> Results:
@@ -81,5 +86,5 @@ def run(
         runtime = "reference"
     if runtime == "reference":
         return run_reference(_as_samples(samples), fs, load_model(model), limits or Limits(), trace)
-    pipeline = Pipeline(fs, model, limits, trace=trace)
-    return Results.join([pipeline.push(samples), pipeline.flush()])
+    stream = NativeStream(fs, load_model(model), limits or Limits(), trace)
+    return Results.join([stream.push(_as_samples(samples)), stream.flush()])

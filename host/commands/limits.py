@@ -18,6 +18,7 @@ _FLAGS = {
     "vt_beats": ("--vt-beats", "BEATS", "VT is at least this many V beats in a row"),
     "vt_bpm": ("--vt-rate", "BPM", "VT is faster than this"),
 }
+LIMIT_FIELDS = {flag.removeprefix("--"): field for field, (flag, _, _) in _FLAGS.items()}
 _FACTORS = {"BPM": 1, "BEATS": 1, "SECONDS": 1000}
 
 

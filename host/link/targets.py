@@ -1,10 +1,14 @@
 """The devices that beatwire can start by name."""
 
+import os
+import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
 from beatwire.device import Model
+from beatwire.device.native import extension
+from beatwire.host.firmware.builds import build_c_device, c_compiler
 from beatwire.host.link.processes import Adc, c_device, micropython_device, simavr_device
 
 # Each takes a model file's bytes and an optional ADC, and gives a port's name while it runs.
@@ -28,6 +32,19 @@ EMULATED: dict[str, Launcher] = {
     **{name: _qemu(name) for name in ("qemu-m0", "qemu-m4", "qemu-rv32", "qemu-avr")},
     "simavr": simavr_device,
 }
+
+
+def can_emulate() -> bool:
+    """Whether the target `c` can run here: it needs a working compiler and a pseudo-terminal."""
+    if sys.platform == "win32" or not (extension() and c_compiler()):
+        return False
+    try:
+        for end in os.openpty():
+            os.close(end)
+        build_c_device()
+    except (OSError, AttributeError):
+        return False
+    return True
 
 
 def is_port(target: str) -> bool:

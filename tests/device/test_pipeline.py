@@ -1,13 +1,16 @@
 """The C runtime in the package against the reference, and the promises of a stream."""
 
 import logging
+import sys
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.firmware import harsh_recording
 
 from beatwire.device import NO_SIGNAL, Limits, Pipeline, Results, load_model, pipeline, run
+from beatwire.host.parity import first_difference
 from beatwire.recordings import simulate
 from beatwire.recordings.simulate import Noise
 
@@ -111,3 +114,12 @@ def test_a_model_may_be_given_by_name():
     samples = simulate(10).recording.samples
     assert_equal(run(samples, 360, "knn"), run(samples, 360, MODELS["knn"]))
     assert_equal(run(samples, 360, runtime="reference"), run(samples, 360, MODELS["mlp"]))
+
+
+@pytest.mark.parametrize("name", ["mlp", "knn", "mlp-1"])
+def test_without_the_extension_a_stream_gives_the_same(monkeypatch, name):
+    monkeypatch.setitem(sys.modules, "beatwire.device._native", None)
+    samples, pipeline = harsh_recording(128).samples, Pipeline(128, name, trace=True)
+    pieces = [*map(pipeline.push, np.array_split(samples, 7)), pipeline.flush()]
+    expected = run(samples, 128, name, runtime="reference", trace=True)
+    assert first_difference(expected, Results.join(pieces)) is None and len(expected.beats) > 10

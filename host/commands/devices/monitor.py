@@ -16,6 +16,7 @@ from beatwire.host.commands.common import (
     add_model_flag,
     positive_number,
 )
+from beatwire.host.commands.devices.wearers import read_wearers
 from beatwire.host.commands.limits import add_limit_flags, limits_from
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ def _baud(text: str) -> int:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("ports", nargs="*", metavar="[NAME=]PORT", help="serial ports or pyserial URLs")
+    add("--config", metavar="FILE", help="a TOML file with each wearer's port, model and limits")
     add("--record", metavar="DIR", help="write signal and events to WFDB records in this folder")
     add("--seconds", type=positive_number, metavar="N", help="stop after this much of each ECG")
     add("--json", action="store_true", help="print every message, as JSON Lines")
@@ -65,7 +67,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--lead", help="the signal or column to play, by name")
     add("--speed", type=_speed, default=1.0, metavar="N", help="times real time, or max")
     add("--loop", action="store_true", help="begin again at the end, rather than stop")
-    add("--target", help="the device to play it through: c (default), micropython, qemu-*, a port")
+    add(
+        "--target",
+        help="what to play it through: c (default), micropython, qemu-*, a port, or host",
+    )
 
     add = parser.add_argument_group("page").add_argument
     add(
@@ -93,7 +98,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _list_ports(as_json: bool) -> int:
     from beatwire.host.monitor import likely_ports
-    from beatwire.host.monitor.station import printable
+    from beatwire.host.monitor.names import printable
 
     ports = likely_ports()
     for port, description in ports:
@@ -112,29 +117,63 @@ def _list_ports(as_json: bool) -> int:
 
 def _sources(args: argparse.Namespace) -> "list[Source]":
     from beatwire.host.link.targets import EMULATED, is_port
-    from beatwire.host.monitor import Port, Replay
-    from beatwire.host.monitor.station import printable
-    from beatwire.recordings import open_recording
+    from beatwire.host.monitor.sources.replay import ON_HOST
 
-    if not args.replay and (args.speed != 1 or args.loop or args.target or args.lead):
-        raise ValueError("--speed, --loop, --target and --lead are for --replay")
-    if args.target and args.target not in EMULATED and not is_port(args.target):
-        raise ValueError(
-            f"there is no device {args.target!r}; give a port, or {', '.join(EMULATED)}"
-        )
-    signal = None if args.send is None else args.send == "signal"
+    wearers = read_wearers(args.config, args) if args.config else {}
+
+    def settings(name: str | None, **source: str) -> argparse.Namespace:
+        own = vars(wearers[name]) if name in wearers else vars(args) | {"model": None}
+        return argparse.Namespace(**own | {"name": name, "port": None, "replay": None} | source)
+
     named = [match.groups() for match in map(_NAMED_PORT.match, args.ports) if match]
-    urls = [url for _, url in named]
+    wanted = [settings(name, port=url) for name, url in named]
+    wanted += [settings(None, replay=path) for path in args.replay]
+    for name, own in wearers.items():
+        if all(name != given for given, _ in named):
+            if not (own.port or own.replay):
+                raise ValueError(
+                    f"{args.config}, wearer {name!r}: it has no port, here or as NAME=PORT"
+                )
+            wanted.append(settings(name, port=own.port, replay=own.replay))
+    if not any(each.replay for each in wanted) and (
+        args.speed != 1 or args.loop or args.target or args.lead
+    ):
+        raise ValueError("--speed, --loop, --target and --lead are for --replay")
+    if args.target and args.target not in (*EMULATED, ON_HOST) and not is_port(args.target):
+        raise ValueError(
+            f"there is no device {args.target!r}; give a port, or {', '.join(EMULATED)}, {ON_HOST}"
+        )
+    urls = [each.port for each in wanted if each.port]
     if twice := next((url for url in urls if urls.count(url) > 1), None):
         raise ValueError(f"{twice} is given twice")
-    sources: list[Source] = [
-        Port(url, name, args.baud, signal, args.fs, args.gain) for name, url in named
-    ]
-    for path in args.replay:
-        recording = open_recording(path, args.lead, args.fs)
-        print(printable(f"{path}: {recording.description}"), file=sys.stderr)
-        sources.append(Replay(recording, args.speed, args.loop, args.target, args.baud))
+    sources = []
+    for each in wanted:
+        try:
+            sources.append(_source(each))
+        except ValueError as error:
+            if each.name not in wearers:
+                raise
+            problem = str(error).replace("--", "")
+            raise ValueError(f"{args.config}, wearer {each.name!r}: {problem}") from None
     return sources
+
+
+def _source(own: argparse.Namespace) -> "Source":
+    from beatwire.device import load_model
+    from beatwire.host.monitor import Port, Replay
+    from beatwire.host.monitor.names import printable
+    from beatwire.recordings import open_recording
+
+    if own.model:
+        load_model(own.model)  # here its error can name the wearer
+    if own.replay is None:
+        signal = None if own.send is None else own.send == "signal"
+        return Port(own.port, own.name, own.baud, signal, own.fs, own.gain, own.model, _limits(own))
+    recording = open_recording(own.replay, own.lead, own.fs)
+    print(printable(f"{own.replay}: {recording.description}"), file=sys.stderr)
+    return Replay(
+        recording, own.speed, own.loop, own.target, own.baud, own.name, own.model, _limits(own)
+    )
 
 
 def _limits(args: argparse.Namespace) -> "Limits | None":
@@ -156,18 +195,18 @@ def _publisher(args: argparse.Namespace) -> "MqttPublisher | None":
 
 
 def run(args: argparse.Namespace) -> int:
-    if not args.ports and not args.replay:
+    if not (args.ports or args.replay or args.config):
         return _list_ports(args.json)
 
-    from beatwire.host.monitor import Monitor, serve_page
+    from beatwire.host.monitor import Monitor, Port, serve_page
     from beatwire.host.monitor.cores import on_one_core
     from beatwire.host.monitor.outputs.console import Console
 
-    console, publisher = Console(args.json), _publisher(args)
+    publisher, sources = _publisher(args), _sources(args)
+    console = Console(args.json, only_output=not (args.record or publisher))
     monitor = Monitor(
-        _sources(args),
+        sources,
         args.model,
-        limits=_limits(args),
         record=args.record,
         seconds=args.seconds or math.inf,
         listeners=[console.mailbox, publisher] if publisher else [console.mailbox],
@@ -176,7 +215,7 @@ def run(args: argparse.Namespace) -> int:
     def notice() -> str | None:
         return publisher.problem if publisher else None
 
-    with on_one_core(len(args.ports)), ExitStack() as stack:
+    with on_one_core(sum(isinstance(source, Port) for source in sources)), ExitStack() as stack:
         page = None
         if not args.no_page:
             token = os.environ.get("BEATWIRE_MONITOR_TOKEN") or None

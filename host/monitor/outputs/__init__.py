@@ -1,1 +1,1 @@
-"""The terminal, the page and MQTT. May import: state, station."""
+"""The terminal, the page and MQTT. May import: names, state, station."""

@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import os
 import signal
 import sys
 import threading
@@ -17,10 +18,13 @@ _logger = logging.getLogger(__name__)
 
 
 class Console:
-    """Give `mailbox` to the monitor as a listener, then call `attend`."""
+    """Give `mailbox` to the monitor as a listener, then call `attend`.
 
-    def __init__(self, as_json: bool) -> None:
-        self._as_json = as_json
+    Unless it is the `only_output`, the monitor goes on when the reader of its output has left.
+    """
+
+    def __init__(self, as_json: bool, only_output: bool = True) -> None:
+        self._as_json, self._only_output = as_json, only_output
         self._has_complained = False
         self._redraws = not as_json and sys.stdout.isatty()
         self.mailbox = terminal.Mailbox(
@@ -42,15 +46,28 @@ class Console:
                 self._show_if_possible(monitor, notes())
                 if ended:
                     break
-        if not self._redraws:
-            self._show(monitor, [])
-        if not self._as_json:
-            print("\n".join(terminal.table(monitor.summaries())))
+        with self._reader_may_leave():
+            if not self._redraws:
+                self._show(monitor, [])
+            if not self._as_json:
+                print("\n".join(terminal.table(monitor.summaries())), flush=True)
+
+    @contextmanager
+    def _reader_may_leave(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            # Windows calls a closed pipe an invalid argument, and a closed terminal is an EIO.
+            if self._only_output or error.errno not in (errno.EPIPE, errno.EINVAL, errno.EIO):
+                raise
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _logger.warning("the output was closed; monitoring goes on until Ctrl-C")
 
     def _show_if_possible(self, monitor: Monitor, notes: list[str]) -> None:
         """Output that goes to a full disk is no reason to stop watching."""
         try:
-            self._show(monitor, notes)
+            with self._reader_may_leave():
+                self._show(monitor, notes)
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise

@@ -7,9 +7,9 @@ from collections.abc import Container, Iterator, Mapping
 from datetime import datetime, timedelta
 from typing import TextIO
 
+from beatwire.host.monitor.names import printable
 from beatwire.host.monitor.state.channel import MESSAGE_VERSION
 from beatwire.host.monitor.state.events import PRIORITIES, Message
-from beatwire.host.monitor.station import printable
 
 MOST_WAITING = 100_000
 LOGGED = ("alarm", "event", "link", "record", "parity", "stream")
@@ -57,7 +57,7 @@ def write_log(mailbox: Mailbox, out: TextIO) -> None:
             clock = datetime.fromisoformat(message["time"]).astimezone()
             if message["type"] == "event":
                 clock += timedelta(seconds=message["end_s"] - message["start_s"])
-            print(printable(f"{clock:%H:%M:%S} {message['device']}: {text}"), file=out)
+            print(printable(f"{clock:%H:%M:%S} {message['name']}: {text}"), file=out)
     out.flush()
 
 
@@ -104,9 +104,8 @@ def table(summaries: Mapping[str, Message]) -> list[str]:
         counts = sum(beats.values()), beats.get("S", 0), beats.get("V", 0)
         missing = f"{summary['health']['missing_s']:.1f} s"
         link, parity = summary["link"], summary["parity"]
-        lines.append(
-            row(summary["name"], link["state"], *vitals, *counts, missing, parity["state"])
-        )
+        state = "replay" if summary["is_replay"] and link["state"] == "live" else link["state"]
+        lines.append(row(summary["name"], state, *vitals, *counts, missing, parity["state"]))
         notes = [", ".join(map(_alarm_text, summary["alarms"])), link["detail"]]
         notes += [alarm["detail"] for alarm in summary["alarms"] if alarm["active"]]
         lines += [f"  {note}" for note in dict.fromkeys(notes) if note]

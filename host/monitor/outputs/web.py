@@ -17,7 +17,9 @@ from aiohttp import WSMsgType, web
 from aiohttp.typedefs import Handler
 
 from beatwire.host.monitor.outputs.access import Access
-from beatwire.host.monitor.state.channel import MESSAGE_VERSION, Cursor
+from beatwire.host.monitor.state import review
+from beatwire.host.monitor.state.channel import MESSAGE_VERSION, Channel, Cursor
+from beatwire.host.monitor.state.trend import STEP_S, STEPS
 from beatwire.host.monitor.station import Monitor
 
 DEFAULT_PORT = 8750
@@ -29,6 +31,7 @@ _TYPES = {
     ".svg": "image/svg+xml",
 }
 _UPDATE_S = 0.04
+_LONGEST_STRETCH_S = 120
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -38,6 +41,13 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
+
+
+def _number(request: web.Request, name: str, lowest: float, highest: float) -> float:
+    with suppress(KeyError, ValueError):
+        if lowest <= (value := float(request.query[name])) <= highest:
+            return value
+    raise web.HTTPBadRequest(text=f"Give {name} as a number from {lowest:g} to {highest:g}.\n")
 
 
 class _Site:
@@ -54,6 +64,8 @@ class _Site:
                 web.get("/live", self._live),
                 web.get("/devices", self._devices),
                 web.get(r"/devices/{device}/events/{event:\d{1,15}}", self._strip),
+                web.get("/devices/{device}/signal", self._signal),
+                web.get("/devices/{device}/trend", self._trend),
                 web.get("/{file:[^/]*}", self._file),
             ]
         )
@@ -92,11 +104,25 @@ class _Site:
     async def _devices(self, request: web.Request) -> web.Response:
         return web.json_response({"version": MESSAGE_VERSION, "devices": self._monitor.summaries()})
 
+    def _channel(self, request: web.Request) -> Channel:
+        if not (channel := self._monitor.channels.get(request.match_info["device"])):
+            raise web.HTTPNotFound
+        return channel
+
     async def _strip(self, request: web.Request) -> web.Response:
-        channel = self._monitor.channels.get(request.match_info["device"])
-        if not channel or not (strip := channel.strip(int(request.match_info["event"]))):
+        asked = self._channel(request), int(request.match_info["event"])
+        if not (strip := await asyncio.to_thread(review.event_strip, *asked)):
             raise web.HTTPNotFound
         return web.json_response(strip)
+
+    async def _signal(self, request: web.Request) -> web.Response:
+        start = _number(request, "start", 0, 1e11) if "start" in request.query else None
+        asked = self._channel(request), start, _number(request, "seconds", 1, _LONGEST_STRETCH_S)
+        return web.json_response(await asyncio.to_thread(review.stretch, *asked))
+
+    async def _trend(self, request: web.Request) -> web.Response:
+        asked = self._channel(request), _number(request, "seconds", STEP_S, STEPS * STEP_S)
+        return web.json_response(await asyncio.to_thread(review.trend, *asked))
 
     async def _live(self, request: web.Request) -> web.WebSocketResponse:
         line = web.WebSocketResponse(heartbeat=30, max_msg_size=4096, compress=False)

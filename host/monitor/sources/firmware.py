@@ -71,6 +71,10 @@ class Follower:
         known = self._watch.model_with(greeting.model_hash)
         name = known.name if known else f"{greeting.model_hash or 0:08x}"
         self._channel.begin(self._describe(started), runtime, greeting.samples, name)
+        wanted = self._watch.chosen
+        is_wrong = self._watch.expects_chosen and wanted.model.hash != greeting.model_hash
+        detail = f"it holds {name}, not this wearer's {wanted.name}: use beatwire deploy"
+        self._channel.set_fault("wrong_model", detail if is_wrong else None)
         self.broken_at = None if started.from_start else time.monotonic()
         try:
             self._shadow = Shadow(started, known.model if known else None)

@@ -7,6 +7,8 @@ from typing import ClassVar
 import serial
 from serial.tools import list_ports
 
+from beatwire.device import Limits
+from beatwire.device.names import ModelSource
 from beatwire.device.reference.link.frames import Deframer, Kind
 from beatwire.device.reference.results import sample_step
 from beatwire.host.link import LinkError, Session, open_port
@@ -34,6 +36,7 @@ class Port:
 
     `signal` tells firmware whether to send its samples; None leaves it as it is. `fs` and `gain`
     (printed units for one mV) are for a board that prints; without `fs` the rate is measured.
+    `model` and `limits` are this wearer's, in place of the monitor's.
     """
 
     url: str
@@ -42,6 +45,8 @@ class Port:
     signal: bool | None = None
     fs: float | None = None
     gain: float | None = None
+    model: ModelSource | None = None
+    limits: Limits | None = None
     reconnects: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -51,6 +56,10 @@ class Port:
     @property
     def name(self) -> str:
         return self.label or self.url.removeprefix("/dev/").removeprefix("serial/by-id/")
+
+    @property
+    def is_named(self) -> bool:
+        return bool(self.label)
 
     def run(self, watch: Watch) -> None:
         # The port stays open between tries, since opening it resets many boards.

@@ -9,12 +9,13 @@ import numpy as np
 import serial
 from numpy.typing import NDArray
 
-from beatwire.device import NO_SIGNAL, Pipeline
+from beatwire.device import NO_SIGNAL, Pipeline, Results
 from beatwire.device.reference.constants import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from beatwire.host.link import LinkError
 from beatwire.host.link.ports import read_some
 from beatwire.host.monitor.sources import firmware
 from beatwire.host.monitor.sources.source import Watch
+from beatwire.host.monitor.state import clock
 from beatwire.host.monitor.state.track import Stream
 
 MEASURE_S = 4.0
@@ -24,6 +25,9 @@ _RATE_TOLERANCE = 0.03
 _SAME_RATE = 0.01
 _BREAK_S = 1.0
 _BATCH_S = 0.04
+# At the end of a full buffer, lines from before and after the loss may be joined.
+_DOUBTFUL_S = 0.1
+_BACKLOG_READ_BYTES = 512
 _LONGEST_LINE = 256
 _LEADS_OFF = b"!"
 # An optional label, as the Arduino plotter takes it: "ecg:512".
@@ -119,6 +123,8 @@ class PrintingBoard:
         self._given_fs, self._gain = fs, gain
         self._lines = Lines()
         self._silent_s = 0.0
+        self._read_at = clock.steady()
+        self._stall_s = 0.0  # how long the host was away before the last read
 
     def follow(self) -> None:
         try:
@@ -134,13 +140,18 @@ class PrintingBoard:
             self._channel.begin(Stream(fs, gain), "host, from printed numbers", model=name)
             fs = self._stream(values, fs, scale)
             values = np.empty(0)
-            while not len(values) and not self._watch.over:
+            while (self._stall_s or not len(values)) and not self._watch.over:
                 values = self._read()
 
     def _read(self) -> NDArray[np.float64]:
         self._watch.pause(_BATCH_S)
         before = time.monotonic()
-        values = self._lines.feed(read_some(self._port, 0.2))
+        data = read_some(self._port, 0.2)
+        if stalled := clock.steady() - self._read_at > clock.STALL_S:
+            data += self._rest_of_backlog()
+        away_s, self._read_at = clock.steady() - self._read_at, clock.steady()
+        self._stall_s = away_s if stalled else 0.0
+        values = self._lines.feed(data)
         # Only time spent waiting counts: a busy host is no silent board.
         waited_s = min(time.monotonic() - before, 0.2) + _BATCH_S
         self._silent_s = 0.0 if len(values) else self._silent_s + waited_s
@@ -150,6 +161,18 @@ class PrintingBoard:
         self._lines.noise = 0
         return values
 
+    def _rest_of_backlog(self) -> bytes:
+        data, deadline = b"", time.monotonic() + 0.5
+        while time.monotonic() < deadline:
+            data += (more := read_some(self._port, 0.03))
+            if len(more) < _BACKLOG_READ_BYTES:
+                break
+        return data
+
+    def _lost_some(self, values: NDArray[np.float64], fs: float) -> bool:
+        """Whether fewer lines waited than a stall took. They carry no count that would tell."""
+        return self._stall_s * (1 - _RATE_TOLERANCE) - len(values) / fs > _DOUBTFUL_S
+
     def _calibrate(self) -> tuple[NDArray[np.float64], float]:
         """Some seconds of numbers, and their rate."""
         meter, pieces = RateMeter(), [np.empty(0)]
@@ -158,7 +181,9 @@ class PrintingBoard:
             if self._watch.over:
                 return pieces[0], 0.0
             values = self._read()
-            if len(values) and not np.isnan(values).all():
+            if self._stall_s:
+                meter, pieces, self._lines = RateMeter(), pieces[:1], Lines()
+            elif len(values) and not np.isnan(values).all():
                 self._channel.set_link("connecting", "measuring the board's signal")
                 self._channel.set_fault("lead_off", None)
                 number_at = time.monotonic()
@@ -189,7 +214,7 @@ class PrintingBoard:
         return min(max(fs, LOWEST_RATE_HZ), HIGHEST_RATE_HZ)
 
     def _stream(self, values: NDArray[np.float64], fs: float, scale: Scale) -> float:
-        """Run the pipeline until a break or a change of rate; gives the rate to go on with."""
+        """Run the pipeline until a break, a loss or a new rate; gives the rate to go on with."""
         pipeline = Pipeline(fs, self._watch.chosen.model, self._watch.limits)
         meter, count = RateMeter(), 0
         while self._silent_s < _BREAK_S:
@@ -201,7 +226,15 @@ class PrintingBoard:
                 self._channel.add(count, np.empty(0, np.int16), pipeline.flush())
                 break
             values = self._read()
-            if len(values) > 2 and np.isnan(values).all():
+            if self._lost_some(values, fs):
+                samples = scale.counts(values[: -round(_DOUBTFUL_S * fs)])
+                results = Results.join([pipeline.push(samples), pipeline.flush()])
+                self._channel.add(count, samples, results)
+                self._lines = Lines()
+                break
+            if self._stall_s:
+                meter = RateMeter()
+            elif len(values) > 2 and np.isnan(values).all():
                 meter = RateMeter()  # short lines come faster where the baud rate sets the pace
             elif len(values):
                 meter.add(time.monotonic(), len(values))

@@ -9,17 +9,20 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device.native import extension
+from beatwire.device import Limits, Pipeline
+from beatwire.device.names import ModelSource
 from beatwire.device.reference.link.frames import Frame, Kind, start_body
 from beatwire.device.reference.results import sample_step
 from beatwire.host.link import LinkError, Session, connect, launch
 from beatwire.host.link.ports import DEFAULT_BAUD
 from beatwire.host.link.session import Request
+from beatwire.host.link.targets import can_emulate
 from beatwire.host.monitor.sources.firmware import WITH_SIGNAL, Follower
 from beatwire.host.monitor.sources.source import Watch
 from beatwire.host.monitor.state.track import Stream
 from beatwire.recordings import Recording, RecordingReader
 
+ON_HOST = "host"
 _TICK_S = 0.08
 _LONGEST_BATCH_S = 20
 _PIECE_SAMPLES = 2**18
@@ -31,7 +34,8 @@ class Replay:
     """Sends a recording to an emulated device, or to the board on the port `target`.
 
     `speed` is a multiple of real time, and may be infinite. The device acknowledges every sample,
-    so none is lost at any speed.
+    so none is lost at any speed. The target `host` is no device, and is the default where none can
+    be emulated. The last three are as for `Port`.
     """
 
     recording: Recording | RecordingReader
@@ -39,7 +43,11 @@ class Replay:
     loop: bool = False
     target: str | None = None
     baud: int = DEFAULT_BAUD
+    label: str | None = None
+    model: ModelSource | None = None
+    limits: Limits | None = None
     reconnects: ClassVar[bool] = False
+    is_replay: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         sample_step(self.recording.fs)
@@ -50,20 +58,36 @@ class Replay:
 
     @property
     def name(self) -> str:
-        return self.recording.name
+        return self.label or self.recording.name
 
     def run(self, watch: Watch) -> None:
-        target = self.target or ("c" if extension() else "micropython")
+        target = self.target or ("c" if can_emulate() else ON_HOST)
+        if target == ON_HOST:
+            return self._play_on_host(watch)
         with (
             launch(target, watch.chosen.model) as port,
             connect(port, self.baud, _PATIENCE_S) as session,
         ):
             self._play(session, watch)
 
+    @property
+    def _stream(self) -> Stream:
+        source = self.recording
+        return Stream(source.fs, source.counts_per_mv, source.zero, source.lead, is_replay=True)
+
+    def _play_on_host(self, watch: Watch) -> None:
+        channel, count = watch.channel, 0
+        pipeline = Pipeline(self.recording.fs, watch.chosen.model, watch.limits)
+        channel.begin(self._stream, "host, with no device", model=watch.chosen.name)
+        channel.set_parity("off", "the host itself runs the pipeline")
+        for batch in self._paced(watch):
+            channel.add(count, batch, pipeline.push(batch))
+            count += len(batch)
+        channel.add(count, np.empty(0, np.int16), pipeline.flush())
+
     def _play(self, session: Session, watch: Watch) -> None:
         source = self.recording
-        stream = Stream(source.fs, source.counts_per_mv, source.zero, source.lead, is_replay=True)
-        follower = Follower(watch, lambda started: stream)
+        follower = Follower(watch, lambda started: self._stream)
 
         def send(requests: list[Request]) -> None:
             frames: list[Frame] = []

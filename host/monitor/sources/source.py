@@ -20,6 +20,7 @@ class Watch:
     limits: Limits | None
     stopping: threading.Event
     seconds: float = math.inf
+    expects_chosen: bool = False  # of a device, which brings its own model
     began: float = field(default_factory=time.monotonic)
 
     @property

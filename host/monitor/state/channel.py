@@ -7,15 +7,18 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from datetime import datetime
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.device import EVENT_KINDS, NO_SIGNAL, Results
+from beatwire.host.monitor.state import clock
 from beatwire.host.monitor.state.events import Event, EventLog, Message, iso_time
 from beatwire.host.monitor.state.recorder import Mark, Recorder
 from beatwire.host.monitor.state.track import Stream, Track
+from beatwire.host.monitor.state.trend import Trend
 
 MESSAGE_VERSION = 1
 STALE_S = 1.0
@@ -24,6 +27,7 @@ STALE_WITHOUT_SIGNAL_S = 2.0
 # After a longer gap a new track and record begin.
 LONGEST_GAP_S = 600
 _GAPS_MERGE_S = 10
+_CLOCK_STEP_S = 5
 _PAGE_HISTORY_S = 30
 _NO_SAMPLES = np.empty(0, np.int16)
 
@@ -61,22 +65,25 @@ class Channel:
         name: str,
         publish: Callable[[Message], None],
         recorder: Recorder | None = None,
+        is_replay: bool = False,
     ) -> None:
-        self.id, self.name = id, name
+        self.id, self.name, self.is_replay = id, name, is_replay
         self.state: LinkState = "connecting"
         self.detail = ""
         self.runtime = self.model = ""
         self.seconds = 0.0  # of ECG received
         self.has_disagreed = False
         self.health = Health()
-        self._publish, self._recorder = publish, recorder
+        self.trend = Trend()
+        self.recorder, self._publish = recorder, publish
         self._lock = threading.RLock()
         self._news: list[tuple[str, Message]] = []
-        self._log = EventLog(self._news)
+        self._log = EventLog(self._news, is_replay)
         self._track: Track | None = None
         self._offset = 0  # of the stream's samples on the track
-        self._heard_at = time.monotonic()
-        self._extended_at = time.time()
+        self._heard_at = clock.steady()
+        self._clock_offset = time.time() - clock.steady()
+        self._lost_frames = False  # since the last results
         self._revision = 0
         self._vitals: Message = {"heart_rate": None, "quality": None}
         self._parity: Message = {"state": "off", "detail": ""}
@@ -100,21 +107,21 @@ class Channel:
         self.end_episodes()
         with self._changing():
             self.runtime, self.model = runtime, model
-            missing_s = time.monotonic() - self._heard_at
+            missing_s = max(self._track.overdue_s, 0) if self._track else 0
             if self._track:
                 self.health.restarts += 1
             if self._track and self._track.stream == stream and missing_s < LONGEST_GAP_S:
                 self._offset = self._track.head + math.ceil(missing_s * stream.fs) - first
             else:
                 self._new_track(stream, first)
-            self._heard_at = time.monotonic()
+            self._heard_at = clock.steady()
             self._revision += 1
         self._extend(first, _NO_SAMPLES, None)
 
     def add(self, first: int, samples: NDArray[np.int16], results: Results | None) -> None:
         """The stream's samples from `first` on, and results, either of which may be empty."""
         with self._changing():
-            self._heard_at = time.monotonic()
+            self._heard_at = clock.steady()
             if self.state != "live":
                 self.set_link("live")
         self._extend(first if len(samples) else None, samples, results)
@@ -122,6 +129,7 @@ class Channel:
     def lose_frames(self, count: int) -> None:
         with self._changing():
             self.health.lost_frames += count
+            self._lost_frames = True
             if self._track:
                 self._mark_gap(self._track, self._track.head)
 
@@ -133,7 +141,7 @@ class Channel:
                 return
             self.state, self.detail = state, detail
             self._revision += 1
-            self._news.append(("link", {"state": state, "detail": detail, "name": self.name}))
+            self._news.append(("link", {"state": state, "detail": detail}))
             if state in ("lost", "live"):
                 self.set_fault("link_lost", detail if state == "lost" else None)
 
@@ -170,14 +178,14 @@ class Channel:
 
     def close(self, detail: str = "") -> None:
         self.set_link("ended", detail)
-        if self._recorder:
-            self._recorder.close()
+        if self.recorder:
+            self.recorder.close()
 
     def check_silence(self) -> None:
         with self._changing():
             if self.state == "live" and self._track:
                 limit_s = STALE_S if self._track.stream.has_signal else STALE_WITHOUT_SIGNAL_S
-                if time.monotonic() - self._heard_at > limit_s:
+                if clock.steady() - self._heard_at > limit_s:
                     self.set_link("stale", "no data is arriving")
 
     def acknowledge(self, up_to: int | None = None, kind: str | None = None) -> None:
@@ -189,10 +197,12 @@ class Channel:
         with self._lock:
             return {
                 "name": self.name,
+                "is_replay": self.is_replay,
+                "position_s": round(self._track.seconds, 3) if self._track else 0.0,
                 "runtime": self.runtime,
                 "model": self.model,
                 "link": {"state": self.state, "detail": self.detail},
-                "silent_s": round(time.monotonic() - self._heard_at, 1),
+                "silent_s": round(clock.steady() - self._heard_at, 1),
                 **(self._vitals if self.state == "live" else dict.fromkeys(self._vitals)),
                 "seconds": round(self.seconds, 3),
                 "beats": dict(self._beat_counts),
@@ -206,6 +216,28 @@ class Channel:
         with self._lock:
             event = self._log.find(event_id)
             return {"event": event.message(), "strip": event.strip()} if event else None
+
+    @contextmanager
+    def looking(self) -> Iterator[tuple[Track | None, EventLog]]:
+        """Holds the channel still."""
+        with self._lock:
+            yield self._track, self._log
+
+    def remembered(self, revision: int) -> tuple[int, Message] | None:
+        """What a later run needs, and its revision, unless that is the one given."""
+        with self._lock:
+            if self._log.revision == revision:
+                return None
+            return self._log.revision, {"name": self.name, **self._log.remembered()}
+
+    def recall(self, kept: Message) -> None:
+        """The alarms are told of with the next change."""
+        with self._lock:
+            self._log.recall(kept)
+
+    def trend_changes(self) -> bytes:
+        with self._lock:
+            return self.trend.take_changes()
 
     def since(self, cursor: Cursor) -> Message:
         """What a page lacks, and no more than it can show; moves its cursor.
@@ -247,8 +279,20 @@ class Channel:
             yield
             news, self._news[:] = self._news[:], []
             for type_, fields in news:
-                head = {"version": MESSAGE_VERSION, "type": type_, "device": self.id}
+                head = {
+                    "version": MESSAGE_VERSION,
+                    "type": type_,
+                    "device": self.id,
+                    "name": self.name,
+                }
+                if type_ == "event":
+                    self._add_to_trend(fields)
                 self._publish(head | {"time": fields.get("time") or iso_time(time.time())} | fields)
+
+    def _add_to_trend(self, event: Message) -> None:
+        start = datetime.fromisoformat(event["time"]).timestamp()
+        length_s = 0 if event["active"] else event["end_s"] - event["start_s"]
+        self.trend.add_event(event["kind"], start, start + length_s)
 
     def _new_track(self, stream: Stream, first: int) -> None:
         self._track, self._offset, self._last_gap = Track(stream), -first, None
@@ -274,10 +318,12 @@ class Channel:
                 self._mark_gap(track, track.head + missing)
                 samples = np.concatenate([np.full(missing, NO_SIGNAL, np.int16), samples])
             track.append(samples)
+            if len(samples):
+                track.note_arrival()
             if results:
                 self._take(track, results)
             self._log.keep_strips(track)
-            self._extended_at = time.time()
+            self._note_clock_change(track)
         self._save(samples)
 
     def _take(self, track: Track, results: Results) -> None:
@@ -291,8 +337,8 @@ class Channel:
         beats, events, vitals = map(places, (results.beats, results.events, results.vitals))
         if not track.stream.has_signal:
             head = max(track.head, *(at + 1 for at in beats + events + vitals), 0)
-            self.seconds += (head - track.head) / fs
-            track.head = head
+            if head > track.head:
+                self._advance_without_signal(track, head)
         began = track.began
 
         def when(at: int) -> Message:
@@ -313,7 +359,28 @@ class Channel:
         for at, (_, rate, quality) in zip(vitals, results.vitals.tolist(), strict=True):
             self._vitals = {"heart_rate": rate or None, "quality": quality}
             self._revision += 1
+            if rate:
+                self.trend.add_rate(began + at / fs, rate)
+            for event in self._log.open.values():
+                self.trend.add_event(event.kind, event.time, began + at / fs)
             self._news.append(("vitals", when(at) | self._vitals))
+
+    def _advance_without_signal(self, track: Track, head: int) -> None:
+        """With no samples to count, a gap lasts from lost frames to the next result."""
+        seconds = (head - track.head) / track.stream.fs
+        if self._lost_frames:
+            self.health.missing_s += seconds
+            self._mark_gap(track, head)
+        else:
+            self.seconds += seconds
+        track.head, self._lost_frames = head, False
+        track.note_arrival()
+
+    def _note_clock_change(self, track: Track) -> None:
+        """The record goes on unbroken, so its header's time no longer fits what follows."""
+        offset, self._clock_offset = self._clock_offset, time.time() - clock.steady()
+        if abs(step_s := self._clock_offset - offset) > _CLOCK_STEP_S and not self.is_replay:
+            self._unsaved_marks.append((track.head, '"', f"clock set by {step_s:+.0f} s"))
 
     def _mark_gap(self, track: Track, until: int) -> None:
         """Gaps in quick succession are one event, so that a bad line cannot crowd out the rest."""
@@ -322,7 +389,9 @@ class Channel:
             gap.end_s = until_s
             self._log.announce(gap)
         else:
-            self._last_gap = self._log.start("gap", self._extended_at, track.seconds, track)
+            self._last_gap = self._log.start(
+                "gap", track.began + track.seconds, track.seconds, track
+            )
             self._log.end("gap", until_s)
             self._unsaved_marks.append((track.head, '"', "gap"))
 
@@ -330,15 +399,26 @@ class Channel:
         """Runs outside the lock, so that a slow disk does not freeze the page."""
         marks, episodes = self._unsaved_marks, self._unsaved_episodes
         self._unsaved_marks, self._unsaved_episodes = [], []
-        if not (self._recorder and self._track and self._track.head):
+        if not (self.recorder and self._track and self._track.head):
             return
         lasting = (event for event in self._log.open.values() if event.kind in EVENT_KINDS)
-        self._recorder.save(self._track, samples, marks, episodes, lasting)
-        path = self._recorder.path
+        self.recorder.save(self._track, samples, marks, episodes, lasting)
+        self._note_places(self.recorder, self._track)
+        path = self.recorder.path
         record = str(path) if path else None
-        if record != self._record or self._recorder.problem:
+        if record != self._record or self.recorder.problem:
             with self._changing():
                 if record != self._record:
                     self._record = record
                     self._news.append(("record", {"path": record}))
-                self.set_fault("not_recording", self._recorder.problem)
+                self.set_fault("not_recording", self.recorder.problem)
+
+    def _note_places(self, recorder: Recorder, track: Track) -> None:
+        with self._lock:
+            if place := recorder.place(track.seconds):
+                self.trend.add_place(track.began + track.seconds, *place)
+            while self._log.unplaced:
+                event, its_track = self._log.unplaced.popleft()
+                if its_track is track and (place := recorder.place(event.start_s)):
+                    event.record, event.record_s = place
+                    self._log.revision += 1

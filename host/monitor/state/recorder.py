@@ -97,8 +97,8 @@ class _AnnotationFile:
 class _Record:
     """Until it is closed its header gives no length, so readers take that from the signal file."""
 
-    def __init__(self, folder: Path, stem: str, track: Track, first: int) -> None:
-        self.first, self.length = first, 0
+    def __init__(self, folder: Path, stem: str, name: str, track: Track, first: int) -> None:
+        self.first, self.length, self._name = first, 0, name
         self._stream = stream = track.stream
         self._began = datetime.fromtimestamp(track.began + first / stream.fs).astimezone()
         self._initial = self._checksum = 0
@@ -152,6 +152,7 @@ class _Record:
             lead = " ".join(stream.lead.split())
             lines.append(f"{name}.dat 16 {gain} 16 0 {self._initial} {checksum} 0 {lead}")
         lines.append(f"# began {self._began.isoformat(timespec='seconds')}")
+        lines.append(f"# name {self._name}")
         with whole_file(f"{self.path}.hea") as header:
             header.write_text("\n".join(lines) + "\n", "utf-8")
 
@@ -159,9 +160,9 @@ class _Record:
 class Recorder:
     """Records one device. After a failed write it sets `problem`, and later tries a new record."""
 
-    def __init__(self, folder: Path, stem: str) -> None:
+    def __init__(self, folder: Path, stem: str, name: str = "") -> None:
         self.problem: str | None = None
-        self._folder, self._stem = folder, stem
+        self._folder, self._stem, self._name = folder, stem, name or stem
         self._record: _Record | None = None
         self._track: Track | None = None
         self._retry_at = 0.0
@@ -170,6 +171,16 @@ class Recorder:
     def path(self) -> Path | None:
         """The record being written."""
         return self._record.path if self._record else None
+
+    def place(self, track_s: float) -> tuple[str, float] | None:
+        """Where a second of the present track lies: its record's ending, and the second of that."""
+        if not (self._record and self._track):
+            return None
+        ending = self._record.path.name.removeprefix(f"{self._stem}-")
+        return ending, track_s - self._record.first / self._track.stream.fs
+
+    def path_of(self, ending: str) -> Path:
+        return self._folder / f"{self._stem}-{Path(ending).name}"
 
     def save(
         self,
@@ -190,7 +201,7 @@ class Recorder:
                 resumed = track.stream.has_signal or track is self._track
                 first = track.head - len(samples) if resumed else 0
                 self._track = track
-                self._record = _Record(self._folder, self._stem, track, first)
+                self._record = _Record(self._folder, self._stem, self._name, track, first)
                 changed = [*open_episodes, *changed]
             self._write(self._record, track, samples, marks, changed)
             self.problem = None

@@ -3,18 +3,23 @@
 import getpass
 import json
 import math
+import select
+import signal
 import socket
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager, suppress
 
 import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 from support.link import PATIENCE_S, until
-from support.monitor import Heard, eventful, reserved_port
+from support.monitor import Heard, calm, eventful, reserved_port
 
 from beatwire.host.monitor import Monitor, MqttPublisher, Replay
+from beatwire.host.monitor.names import name_id
+from beatwire.host.monitor.outputs import broker as delivery
 from beatwire.host.monitor.outputs import mqtt
 from beatwire.recordings import write_recording
 
@@ -48,6 +53,9 @@ class Broker:
         assert self._process.poll() is None
         with suppress(OSError), socket.create_connection((LOOPBACK, self.port)):
             return True
+
+    def reload(self):
+        self._process.send_signal(signal.SIGHUP)
 
     def stop(self):
         if self._process:
@@ -98,7 +106,7 @@ def test_two_gateways_publish_under_plain_topics(broker):
     assert {message["topic"] for message in heard} == {
         f"site/ecg/{gateway}/{rest}"
         for gateway in ("north", "ward")
-        for rest in ("status", *(f"bed_1/{kind}" for kind in kinds))
+        for rest in ("status", *(f"{name_id('bed/+/#1')}/{kind}" for kind in kinds))
     }
     assert heard.of("beat", label="V")
     assert heard.of("link", name="bed/+/#1", state="ended")
@@ -169,3 +177,105 @@ def test_tls_and_credentials(broker, need_tool, tmp_path, cli, monkeypatch):
     with broker.subscriber() as heard:
         assert cli("monitor", "--no-page", *words)[0] == 0
         heard.wait("alarm", kind="vt")
+
+
+def test_a_refusal_is_an_alarm_and_what_was_refused_arrives_once_allowed(
+    broker, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(delivery, "REFUSED_RETRY_S", 0.2)
+    rules = tmp_path / "acl"
+    rules.write_text("topic readwrite #\ntopic deny beatwire/gate/sim/alarm\n")
+    broker.settings.append(f"acl_file {rules}")
+    broker.start()
+    sources = Replay(eventful(), 20, loop=True), Replay(eventful("ben"), math.inf)
+    own = Heard()
+    with (
+        broker.subscriber() as heard,
+        MqttPublisher(broker.url, "gate") as publisher,
+        Monitor(sources, listeners=[publisher, own]),
+    ):
+        assert "Not authorized" in own.wait("alarm", kind="not_publishing", device="sim")["detail"]
+        assert "refuses messages" in publisher.problem
+        heard.wait("alarm", kind="vt", device="ben")
+        own.wait("alarm", kind="vt", active=False, device="sim")
+        assert not heard.of("alarm", device="sim")
+        assert not own.of("alarm", kind="not_publishing", device="ben")
+        rules.write_text("topic readwrite #\n")
+        broker.reload()
+        heard.wait("alarm", kind="not_publishing", active=False)
+        raised, arrived = (
+            [(m["id"], m["active"]) for m in side.of("alarm", device="sim")]
+            for side in (own, heard)
+        )
+        assert arrived == raised[: len(arrived)]
+
+
+@contextmanager
+def without_mqtt_5(port, answers):
+    """A port that leads to the broker, but turns version 5 away as an old broker does."""
+
+    def relay(server):
+        with suppress(OSError):
+            while True:
+                with server.accept()[0] as near:
+                    if b"MQTT\5" in (first := near.recv(4096)):
+                        near.sendall(b"\x20\2\0\1" * answers)
+                        continue
+                    with socket.create_connection((LOOPBACK, port)) as far:
+                        far.sendall(first)
+                        while data := (end := select.select([near, far], [], [])[0][0]).recv(4096):
+                            (far if end is near else near).sendall(data)
+
+    with socket.create_server((LOOPBACK, 0)) as server:
+        threading.Thread(target=relay, args=(server,), daemon=True).start()
+        yield f"mqtt://{LOOPBACK}:{server.getsockname()[1]}"
+
+
+@pytest.mark.parametrize("answers", [True, False], ids=["refuses", "hangs up"])
+def test_a_broker_without_mqtt_5_is_used_with_a_warning(broker, answers, caplog):
+    broker.start()
+    with (
+        broker.subscriber() as heard,
+        without_mqtt_5(broker.port, answers) as url,
+        MqttPublisher(url, "gate") as publisher,
+    ):
+        replay_to(publisher)
+        heard.wait("alarm", kind="vt")
+    assert "lacks MQTT 5" in caplog.text
+
+
+def test_retained_states_keep_their_order_through_restarts_of_the_broker(broker):
+    broker.start()
+    count = 0
+
+    def states():
+        return [message["state"] for message in heard.of("link")]
+
+    with broker.subscriber() as heard, MqttPublisher(broker.url, "gate") as publisher:
+        for step in (lambda: None, broker.stop, broker.start, broker.stop, broker.start):
+            for _ in range(40):
+                publisher({"type": "link", "device": "bed", "state": (count := count + 1)})
+            step()
+        until(lambda: count in states())
+    # The broker itself repeats what it was not sure of having delivered.
+    assert list(dict.fromkeys(states())) == list(range(1, count + 1))
+    with broker.subscriber() as late:
+        assert until(lambda: late.of("link"))[-1]["state"] == count
+
+
+def test_the_backlog_outlives_a_killed_monitor(broker, tmp_path):
+    command = [sys.executable, "-m", "beatwire.host", "monitor", "--no-page", "--loop"]
+    command += ["--replay", write_recording(eventful(), tmp_path / "sim"), "--speed", "30"]
+    command += ["--mqtt", broker.url, "--gateway", "gate", "--record", tmp_path / "out"]
+    with subprocess.Popen(command) as process:
+        try:
+            until(lambda: any("/alarm" in f.read_text() for f in tmp_path.glob("out/.*/*.mqtt")))
+        finally:
+            process.kill()
+    broker.start()
+    with broker.subscriber() as heard, MqttPublisher(broker.url, "gate") as publisher:
+        source = Replay(calm(), math.inf, label="sim")
+        with Monitor([source], record=tmp_path / "out", listeners=[publisher]):
+            heard.wait("alarm", active=True)
+            heard.wait("link", state="ended")
+    assert not list(tmp_path.glob("out/.*/*.mqtt"))

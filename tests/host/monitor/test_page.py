@@ -4,12 +4,14 @@ import math
 import re
 from urllib.parse import urlsplit
 
+import pytest
 import support.browser
 from playwright.sync_api import expect
-from support.link import line
+from support.link import line, until
 from support.monitor import calm, eventful, play, reserved_port, sampling, watching
 
 from beatwire.host.monitor import Monitor, Port, Replay, serve_page
+from beatwire.recordings import simulate
 
 browser, page = support.browser.browser, support.browser.page
 
@@ -136,3 +138,92 @@ def test_the_overview_fits_a_phone_and_names_stay_text(page, tmp_path):
             page.click("#back")
             expect(page.locator("#overview")).to_be_visible()
         expect(page.locator("img[src=x]")).to_have_count(0)
+
+
+each_width = pytest.mark.parametrize("width", [1280, 360], ids=["desktop", "phone"])
+
+
+def within_the_screen(page, locator):
+    expect(locator).to_be_in_viewport(ratio=0.99)
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+@each_width
+def test_a_replay_is_marked_and_has_no_time_of_day(page, width):
+    page.set_viewport_size({"width": width, "height": 740})
+    with (
+        watching(Replay(eventful(), math.inf), Port("/none", "anna")) as (monitor, heard),
+        serve_page(monitor, port=0) as url,
+    ):
+        heard.wait("link", state="ended")
+        page.goto(url)
+        expect(page.locator(".tile .badge:visible")).to_have_count(1)
+        page.locator(".tile", has=page.locator(".badge:visible")).click()
+        within_the_screen(page, page.locator("#replay"))
+        expect(page.locator("#clock")).to_have_text("0:01:00 into the recording")
+        expect(page.locator("#alarms li").first).to_contain_text(re.compile("replay 0:00:(29|30)"))
+        assert "Replay" in page.title()
+        page.goto(f"{url}#anna")
+        expect(page.locator("#replay")).to_be_hidden()
+
+
+@each_width
+def test_the_gravest_alarm_shows_and_the_rest_are_counted(page, width):
+    page.set_viewport_size({"width": width, "height": 740})
+    monitor = Monitor([Port("/none", "anna")])
+    channel, rows = monitor.channels["anna"], page.locator("#alarms li")
+    lesser = ("vt", "af", "pause", "bigeminy", "trigeminy", "lead_off", "unreadable", "parity")
+    for kind in ("asystole", *lesser):
+        channel.set_fault(kind, "")
+    with serve_page(monitor, port=0) as url:
+        page.goto(url)
+        expect(rows.first).to_contain_text("Asystole")
+        expect(page.locator("#more-alarms")).to_contain_text(f"{9 - rows.count()} more")
+        for shown in (*rows.all(), page.locator("#more-alarms"), page.locator("#acknowledge-all")):
+            within_the_screen(page, shown)
+        rows.first.get_by_text("Acknowledge").click()
+        expect(rows.nth(1)).to_contain_text("Asystole")
+        page.click("#more-alarms")
+        expect(rows).to_have_count(9)
+        page.click("#more-alarms")
+        page.click("#acknowledge-all")
+        expect(page.locator("#acknowledge-all")).to_be_hidden()
+        assert all(alarm["acknowledged"] for alarm in channel.summary()["alarms"])
+
+
+@each_width
+def test_the_trend_leads_to_the_recorded_ecg_where_calipers_measure(page, width, tmp_path):
+    page.set_viewport_size({"width": width, "height": 740})
+    page.add_init_script(SPY)
+    scenes = [(100, 130, "vt")]
+    recording = simulate(500, s_share=0, v_share=0, episodes=scenes).recording
+    monitor, _ = play(Replay(recording, math.inf), record=tmp_path)
+    with serve_page(monitor, port=0) as url:
+        page.goto(url)
+        expect(page.locator("#chart")).to_contain_text("Ventricular tachycardia")
+        page.click("#freeze")
+        expect(page.locator("#review-time")).to_contain_text(re.compile("from 0:0[78]"))
+        newest = page.inner_text("#review-time")
+        page.get_by_label("Earlier", exact=True).click()
+        expect(page.locator("#review-time")).not_to_have_text(newest)
+        assert not page.evaluate("drawn.has('sweep V')")
+
+        page.locator("#chart").scroll_into_view_if_needed()
+        lane = page.locator("#chart .lane.high").first.bounding_box()
+        page.mouse.click(lane["x"] + lane["width"] / 2, lane["y"] + 3)
+        until_page(page, "drawn.has('sweep V') && green('#sweep') > 300")
+        within_the_screen(page, page.locator("#review"))
+        paper, millimetre = page.locator("#sweep").bounding_box(), 96 / 25.4
+        page.mouse.move(x := paper["x"] + 50, y := paper["y"] + 100)
+        page.mouse.down()
+        page.mouse.move(x + 20 * millimetre, y - 10 * millimetre)
+        page.mouse.up()
+        ms, bpm, mv = map(
+            float,
+            re.findall(
+                r"[\d.]+", until(lambda: "bpm" in (text := page.inner_text("#calipers")) and text)
+            ),
+        )
+        assert (ms, bpm, mv) == pytest.approx((800, 75, 1), rel=0.03)
+        page.click("#freeze")
+        expect(page.locator("#review")).to_be_hidden()

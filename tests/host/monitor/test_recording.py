@@ -37,7 +37,7 @@ def test_a_record_equals_its_source_and_the_analysis_of_it(tmp_path):
     source = replace(simulate(420, seed=2, episodes=scenes).recording, name="../a b+#", zero=7)
     play(Replay(source, math.inf), record=tmp_path / "new")
     (record,) = records(tmp_path / "new")
-    assert os.path.basename(record).startswith("a_b-")
+    assert os.path.basename(record).startswith("a_b_")
     theirs = wfdb.rdrecord(record, physical=False)
     assert np.array_equal(theirs.d_signal[:, 0], source.samples)
     assert theirs.checksum[0] % 2**16 == theirs.calc_checksum()[0]
@@ -56,7 +56,7 @@ def test_a_record_is_dated_by_its_first_sample_not_its_first_write(tmp_path):
     before = time.time()
     channel.add(0, np.zeros(6000, np.int16), None)  # as after measuring a board's rate
     channel.close()
-    (comment,) = wfdb.rdheader(records(tmp_path)[0]).comments
+    comment, _ = wfdb.rdheader(records(tmp_path)[0]).comments
     began = datetime.fromisoformat(comment.removeprefix("began ")).timestamp()
     assert before - 61 <= began <= time.time() - 60
 
@@ -128,7 +128,7 @@ def test_a_full_disk_is_an_alarm_and_monitoring_goes_on(tmp_path, monkeypatch, e
         heard.wait("alarm", kind="not_recording", active=False)
         heard.wait_for_beats(10)
     assert len(records(tmp_path)) == 2
-    assert len(list(tmp_path.iterdir())) == 6
+    assert len([path for path in tmp_path.iterdir() if path.is_file()]) == 6
     for record in records(tmp_path):
         samples = read_recording(record).samples
         beats = read_annotations(record, "bw").beats().samples
@@ -145,6 +145,20 @@ def test_output_to_a_full_disk_does_not_stop_the_monitor(cli, tmp_path, monkeypa
     assert cli("monitor", *words, "--json", "--no-page", "--record", tmp_path / "out")[0] == 2
     assert caplog.text.count("monitoring goes on") == 1
     assert read_recording(records(tmp_path / "out")[0]).seconds == 60
+
+
+@pytest.mark.parametrize("records_too", [True, False])
+def test_a_reader_that_leaves_stops_the_monitor_only_if_it_was_all(tmp_path, records_too):
+    command = [sys.executable, "-m", "beatwire.host", "monitor", "--json", "--no-page", "--loop"]
+    command += ["--replay", write_recording(eventful(), tmp_path / "sim"), "--speed", "40"]
+    command += ["--record", tmp_path / "out", "--seconds", "90"] * records_too
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        said = process.stderr.read().decode()
+    assert process.returncode == 0 and "Error" not in said
+    assert ("monitoring goes on" in said) == records_too
+    assert [read_recording(r).seconds for r in records(tmp_path / "out")] == [90] * records_too
 
 
 def test_a_long_gap_or_another_rate_begins_a_new_record(tmp_path):

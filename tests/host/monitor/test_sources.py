@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 import os
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -327,3 +328,20 @@ def test_only_a_fleet_is_kept_on_one_core_and_only_while_it_is_watched():
     with on_one_core(FLEET):
         assert len(os.sched_getaffinity(0)) == 1
     assert os.sched_getaffinity(0) == allowed
+
+
+@pytest.mark.parametrize("lacks", ["compiler", "terminal", "extension"])
+def test_a_replay_needs_no_compiler_and_no_pseudo_terminal(monkeypatch, lacks):
+    _, expected = play(Replay(eventful(), math.inf))
+    if lacks == "terminal":
+        monkeypatch.delattr(os, "openpty")
+    else:
+        monkeypatch.setenv("PATH", "")
+        monkeypatch.delenv("CC", raising=False)
+    if lacks == "extension":
+        monkeypatch.setitem(sys.modules, "beatwire.device._native", None)
+    monitor, heard = play(Replay(eventful(), math.inf))
+    assert monitor.summaries()["sim"]["runtime"] == "host, with no device"
+    for kind, key in (("beat", "sample"), ("beat", "label"), ("vitals", "quality")):
+        assert [m[key] for m in heard.of(kind)] == [m[key] for m in expected.of(kind)] != []
+    assert heard.of("alarm", kind="vt")

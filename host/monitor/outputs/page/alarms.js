@@ -1,12 +1,34 @@
 // The bar of alarms, and their sound. No view hides an unacknowledged alarm of any device.
 
-import { MARKS, arrange, clock, eventLength, fromTemplate, setText } from "./words.js";
+import { MARKS, arrange, eventLength, eventTime, fromTemplate, setText } from "./words.js";
 
 const RANKS = Object.keys(MARKS);
 // Pitch in Hz, beeps, and seconds between bursts.
 const TONES = { high: [960, 5, 3], medium: [660, 3, 8], low: [440, 1, 20] };
 
+const LETHAL = ["vt", "vf", "asystole"];
+const ROW_WIDTH = 406;
+const $ = (id) => document.getElementById(id);
+
+/** Below 0 if `a` is the graver. */
+function byGravity(a, b) {
+  return (
+    RANKS.indexOf(a.priority) - RANKS.indexOf(b.priority) ||
+    b.active - a.active ||
+    LETHAL.indexOf(b.kind) - LETHAL.indexOf(a.kind) ||
+    b.time.localeCompare(a.time)
+  );
+}
+
+/** The unacknowledged first; but the gravest of all is never past second place. */
+function inOrder(alarms) {
+  const [gravest] = alarms.sort(byGravity);
+  const [first, ...rest] = alarms.sort((a, b) => a.acknowledged - b.acknowledged);
+  return [...new Set([first, gravest, ...rest])].filter(Boolean);
+}
+
 export class Alarms {
+  #expanded = false;
   #rows = new Map();
   #audio = null;
   #today = 0;
@@ -14,9 +36,10 @@ export class Alarms {
 
   constructor(acknowledge) {
     this.acknowledge = acknowledge;
-    this.list = document.getElementById("alarms");
+    this.list = $("alarms");
     this.worst = null;
-    const button = document.getElementById("sound");
+    $("more-alarms").onclick = () => (this.#expanded = !this.#expanded);
+    const button = $("sound");
     button.onclick = () => {
       this.#audio?.close();
       this.#audio = this.#audio ? null : new AudioContext();
@@ -31,28 +54,41 @@ export class Alarms {
     const all = devices.flatMap((device) =>
       device.summary.alarms.map((alarm) => ({ device, ...alarm })),
     );
-    const rank = (alarm) => alarm.acknowledged * RANKS.length + RANKS.indexOf(alarm.priority);
-    all.sort((a, b) => rank(a) - rank(b) || b.time.localeCompare(a.time));
-    const own = all.filter((alarm) => !chosen || alarm.device === chosen);
+    const own = inOrder(all.filter((alarm) => !chosen || alarm.device === chosen));
+    const room = 2 * Math.max(1, Math.floor((this.list.clientWidth + 6) / ROW_WIDTH));
+    this.#expanded &&= own.length > room;
     const rows = new Map();
     this.#today = new Date().getDate();
-    for (const alarm of own) {
+    for (const alarm of this.#expanded ? own : own.slice(0, room)) {
       const key = `${alarm.device.id}/${alarm.kind}`;
       rows.set(key, this.#fill(this.#rows.get(key) ?? fromTemplate("alarm"), alarm, !chosen));
     }
     this.#rows = rows;
     arrange(this.list, [...rows.values()]);
-    const unseen = all.filter((alarm) => !alarm.acknowledged);
+    const unseen = all.filter((alarm) => !alarm.acknowledged).sort(byGravity);
     this.worst = unseen[0] ?? null;
     this.#showElsewhere(unseen.filter((alarm) => chosen && alarm.device !== chosen));
-    const listed = own.filter((alarm) => !alarm.acknowledged);
-    const button = document.getElementById("acknowledge-all");
-    button.hidden = listed.length < 3;
-    button.onclick = () => listed.forEach((alarm) => this.acknowledge(alarm.device, alarm));
+    this.#showTools(own, own.slice(room));
+  }
+
+  #showTools(own, rest) {
+    const unseen = own.filter((alarm) => !alarm.acknowledged);
+    const [more, all] = [$("more-alarms"), $("acknowledge-all")];
+    const gravest = [...rest].sort(byGravity)[0]?.priority ?? "";
+    const count = rest.filter(({ priority }) => priority === gravest).length;
+    more.hidden = !rest.length;
+    more.className = gravest;
+    more.ariaExpanded = String(this.#expanded);
+    setText(more, this.#expanded ? "Show fewer" : `${rest.length} more (${count} ${gravest})`);
+    this.list.classList.toggle("expanded", this.#expanded);
+    all.hidden = unseen.length < (rest.length ? 1 : 2);
+    setText(all, `Acknowledge all ${unseen.length}`);
+    all.onclick = () => unseen.forEach((alarm) => this.acknowledge(alarm.device, alarm));
+    $("alarm-tools").hidden = more.hidden && all.hidden;
   }
 
   #showElsewhere([worst, ...others]) {
-    const link = document.getElementById("elsewhere");
+    const link = $("elsewhere");
     link.hidden = !worst;
     if (!worst) return;
     const more = others.length ? `, and ${others.length} more` : "";
@@ -92,7 +128,7 @@ export class Alarms {
     if (row.className !== classes) row.className = classes;
     const length = eventLength(alarm);
     const when = [
-      clock(alarm.time),
+      eventTime(alarm),
       active ? length : `over${length && ` after ${length}`}`,
       count > 1 && `${count} times`,
       acknowledged && "acknowledged",

@@ -1,7 +1,9 @@
 // One device in full: its sweep, vitals, events and link.
 
 import { Paper, sweep } from "./paper.js";
+import { Review } from "./review.js";
 import { openStrip } from "./strip.js";
+import { Trend } from "./trend.js";
 import * as words from "./words.js";
 
 const { MARKS, UNKNOWN, setText } = words;
@@ -27,12 +29,16 @@ function fillPairs(list, pairs) {
 export class Bedside {
   #paper = new Paper($("sweep"), 2);
   #rows = new WeakMap();
+  #review = new Review(this.#paper, () => this.#size);
+  #trend = new Trend((time) => this.#review.centreOn(time));
 
   show(device, now, online) {
     const { summary, stream } = device;
     const stale = words.staleness(device, now, online);
     $("bedside").classList.toggle("stale", Boolean(stale));
-    $("veil").hidden = !stale;
+    this.#review.attach(device);
+    this.#trend.show(device, now);
+    $("veil").hidden = !stale || this.#review.frozen;
     stale?.forEach((text, index) => setText($("veil").children[index], text));
     setText($("lead"), stream?.lead ?? "ECG");
     setText($("scale"), stream ? words.scaleText(stream, this.#size) : "");
@@ -53,7 +59,8 @@ export class Bedside {
   }
 
   draw(device, now, online) {
-    if (this.#paper.fit())
+    if (this.#review.frozen) this.#review.draw();
+    else if (this.#paper.fit())
       sweep(this.#paper, device, now, !online || device.summary.link.state !== "live", this.#size);
   }
 
@@ -63,9 +70,10 @@ export class Bedside {
 
   #showLink({ summary, stream }, online) {
     const { health, parity } = summary;
+    const { state } = summary.link;
     const why = parity.state !== "differs" && parity.detail ? `: ${parity.detail}` : "";
     fillPairs($("facts"), [
-      ["State", online ? summary.link.state : "unknown"],
+      ["State", online ? (summary.is_replay && state === "live" ? "replay" : state) : "unknown"],
       ["Rate", stream ? `${+stream.fs.toFixed(1)} Hz` : UNKNOWN],
       ["Model", summary.model || UNKNOWN],
       ["Shadow parity", PARITY[parity.state] + why],
@@ -87,7 +95,7 @@ export class Bedside {
   #makeRow(device, event) {
     const row = words.fromTemplate("event");
     row.className = event.priority ?? "";
-    setText(row.querySelector("time"), words.clock(event.time));
+    setText(row.querySelector("time"), words.eventTime(event));
     setText(row.querySelector(".mark"), MARKS[event.priority] ?? "");
     setText(row.querySelector(".what"), event.title);
     setText(row.querySelector(".length"), words.eventLength(event));

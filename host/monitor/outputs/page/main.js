@@ -4,7 +4,7 @@ import { Alarms } from "./alarms.js";
 import { Bedside } from "./bedside.js";
 import { Device } from "./device.js";
 import { Overview } from "./overview.js";
-import { MARKS, clock, setText } from "./words.js";
+import { MARKS, clock, position, setText } from "./words.js";
 
 const STALE_S = 1.5;
 const GIVE_UP_S = 10;
@@ -81,15 +81,23 @@ function show(changed = [...devices.values()]) {
   $("bedside").hidden = !device;
   $("overview").hidden = Boolean(device);
   $("back").hidden = !device || devices.size === 1;
-  const live = all.filter(({ summary }) => online && summary.link.state === "live").length;
+  const replays = all.filter(({ summary }) => summary.is_replay).length;
+  const isLive = ({ summary }) => online && !summary.is_replay && summary.link.state === "live";
+  const counts = [
+    all.length > replays && `${all.filter(isLive).length} of ${all.length - replays} live`,
+    replays && `${replays} replayed`,
+  ];
+  const isReplay = device ? device.summary.is_replay : replays > 0 && replays === all.length;
+  $("replay").hidden = !isReplay;
   setText($("title"), device?.summary.name ?? "All devices");
-  setText($("subtitle"), device?.summary.runtime ?? `${live} of ${devices.size} live`);
-  setText($("clock"), clock(Date.now()));
+  setText($("subtitle"), device?.summary.runtime ?? counts.filter(Boolean).join(" · "));
+  const place = device ? `${position(device.summary.position_s)} into the recording` : "";
+  setText($("clock"), isReplay ? place : clock(Date.now()));
   alarms.show(all, device);
   alarms.sound(now, online);
   const { worst } = alarms;
   const warning = online ? worst && `${MARKS[worst.priority]} ${worst.title}` : "No data";
-  const title = `${warning ? `${warning} · ` : ""}beatwire monitor`;
+  const title = `${warning ? `${warning} · ` : ""}${isReplay ? "Replay · " : ""}beatwire monitor`;
   if (document.title !== title) document.title = title;
   if (device) bedside.show(device, now, online);
   else overview.show(changed, now, online);

@@ -82,6 +82,7 @@ export class Overview {
     link.href = `#${device.id}`;
     link.dataset.id = device.id;
     setText(name, device.summary.name);
+    link.querySelector(".badge").hidden = !device.summary.is_replay;
     this.#tiles.set(device.id, tile);
     this.#root.append(link);
     this.#watcher.observe(link);

@@ -2,7 +2,7 @@
 
 import { decode } from "./device.js";
 import { MM, MM_PER_MV, MM_PER_S, Paper } from "./paper.js";
-import { clock, eventLength, scaleText, setText } from "./words.js";
+import { eventLength, eventTime, scaleText, setText } from "./words.js";
 
 const dialog = document.getElementById("strip");
 const canvas = dialog.querySelector("canvas");
@@ -32,11 +32,36 @@ export function openStrip(device, event, size) {
   }
 }
 
+/** Draw a stretch as it was recorded, about its median. */
+export function drawStrip(paper, strip, size) {
+  const samples = decode(strip.samples);
+  const sorted = samples.filter((value) => !Number.isNaN(value)).sort();
+  const median = sorted[sorted.length >> 1];
+  const peak = Math.max(sorted.at(-1) - median, median - sorted[0], 16) || 16;
+  const mvHeight = strip.counts_per_mv ? MM_PER_MV * MM * size : 0;
+  const origin = strip.origin ?? strip.first;
+  const whole = origin + Math.floor(paper.seconds * strip.fs);
+  const stop = strip.has_signal ? Math.min(strip.first + samples.length, whole) : whole;
+  const scale = mvHeight ? mvHeight / strip.counts_per_mv : (0.35 * paper.rowHeight) / peak;
+  const place = paper.draw({
+    at: (sample) => samples[sample - strip.first] - median,
+    start: Math.max(strip.first, origin),
+    stop,
+    origin,
+    fs: strip.fs,
+    scale,
+    mvHeight: strip.has_signal && mvHeight,
+    beats: strip.beats,
+    hasSignal: strip.has_signal,
+  });
+  return { place, stop };
+}
+
 function show(event, strip, size) {
   const scale = strip ? scaleText(strip, size) : "there was no signal";
   setText(
     note,
-    [clock(event.time), eventLength(event), event.detail, scale].filter(Boolean).join(" · "),
+    [eventTime(event), eventLength(event), event.detail, scale].filter(Boolean).join(" · "),
   );
   if (!strip) return;
   canvas.parentElement.hidden = false;
@@ -44,23 +69,7 @@ function show(event, strip, size) {
   canvas.parentElement.style.height = `${rows * (rows > 1 ? 40 : 55)}mm`;
   const paper = new Paper(canvas, rows);
   if (!paper.fit()) return;
-  const samples = decode(strip.samples);
-  const sorted = samples.filter((value) => !Number.isNaN(value)).sort();
-  const median = sorted[sorted.length >> 1];
-  const peak = Math.max(sorted.at(-1) - median, median - sorted[0], 16);
-  const mvHeight = strip.counts_per_mv ? MM_PER_MV * MM * size : 0;
-  const stop = strip.first + samples.length;
-  const place = paper.draw({
-    at: (sample) => samples[sample - strip.first] - median,
-    start: strip.first,
-    stop,
-    origin: strip.first,
-    fs: strip.fs,
-    scale: mvHeight ? mvHeight / strip.counts_per_mv : (0.35 * paper.rowHeight) / peak,
-    mvHeight: strip.has_signal && mvHeight,
-    beats: strip.beats,
-    hasSignal: strip.has_signal,
-  });
+  const { place, stop } = drawStrip(paper, strip, size);
   for (const [seconds, word, rise] of [
     [event.start_s, "start", 8],
     [event.end_s, "end", 22],

@@ -31,6 +31,18 @@ export function clock(time) {
   return `${today ? "" : `${DAY.format(date)} `}${CLOCK.format(date)}`;
 }
 
+/** A place in a recording, as h:mm:ss. */
+export function position(seconds) {
+  const whole = Math.max(0, Math.floor(seconds));
+  const two = (count) => String(count % 60).padStart(2, "0");
+  return `${Math.floor(whole / 3600)}:${two(Math.floor(whole / 60))}:${two(whole)}`;
+}
+
+/** A replay has no time of day. */
+export function eventTime(event) {
+  return event.is_replay ? `replay ${position(event.start_s)}` : clock(event.time);
+}
+
 export function duration(seconds) {
   if (seconds < 10) return `${+seconds.toFixed(1)} s`;
   if (seconds < 120) return `${Math.round(seconds)} s`;
