@@ -38,6 +38,12 @@ def shared_inputs():
 
 
 @pytest.fixture(scope="session")
+def shared_faults(shared_inputs):
+    """The same recording, in forms that once went wrong."""
+    return SHARED / "faults"
+
+
+@pytest.fixture(scope="session")
 def need_tool():
     """`need_tool("qemu-system-arm", package="qemu-system-arm")` gives its path, or skips."""
 

@@ -1,5 +1,6 @@
 """Files that appear whole or not at all, and never in the place of something else."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
@@ -36,6 +37,17 @@ def check_file(path: StrPath, what: str = "", start: bytes = b"") -> None:
 
 
 @contextmanager
+def writing(path: StrPath) -> Iterator[None]:
+    """A full disk is met at a write, whose error names no file: so name this one."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise OSError(error.errno, error.strerror, os.fspath(path)) from error
+        raise
+
+
+@contextmanager
 def whole_file(path: StrPath) -> Iterator[Path]:
     """Gives a hidden path to write to, which becomes `path` if the block ends without error."""
     target = Path(path)
@@ -43,7 +55,8 @@ def whole_file(path: StrPath) -> Iterator[Path]:
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{secrets.token_hex(8)}.partial")
     try:
-        yield partial
+        with writing(target):
+            yield partial
         os.replace(partial, target)
     except OSError as error:
         if error.filename == str(partial):

@@ -1,5 +1,6 @@
 """Which channel is the wanted lead, and how to derive a lead that was not recorded."""
 
+import logging
 import re
 from collections.abc import Sequence
 
@@ -8,6 +9,10 @@ import numpy as np
 from beatwire.recordings.core.recording import RecordingError
 from beatwire.recordings.core.source import Channel, Signal, Source, Values, millivolts_in
 
+log = logging.getLogger(__name__)
+
+# Switches and flags take fewer values than this.
+_FEWEST_LEVELS = 8
 _ECG_WORD = re.compile(r"e[ck]g|[eé]le[ck]tro[ck]ardio|экг|心电|心電")
 _FILLER = re.compile(r"e[ck]g|lead|ableitung|d[eé]rivation|[\W_]")
 _LEAD = re.compile(r"(ml|d)?i{1,3}|av[rlf]|m?v\d?r?|v[xyz]|(mcl|cm|cc|cs|ml|d)\d")
@@ -57,6 +62,48 @@ def is_named_ecg(channel: Channel) -> bool:
     return bool(named) and not is_other_signal(channel)
 
 
+def is_waveform(values: Values) -> bool:
+    """A switch has few levels, and in noise a value says nothing of the next."""
+    values = values[np.isfinite(values)]
+    if len(np.unique(values)) < _FEWEST_LEVELS:
+        return False
+    scaled = values / np.abs(values).max()
+    return bool(np.var(np.diff(scaled)) < 1.7 * np.var(scaled))
+
+
+def is_flat(signal: Signal) -> bool:
+    """Whether it is constant or digital, in pieces from all through it."""
+    levels, size = np.empty(0), 4096
+    for start in range(0, signal.length, max(size, signal.length // 64)):
+        levels = np.union1d(levels, signal.read(start, min(start + size, signal.length)))
+        if np.isfinite(levels).sum() >= _FEWEST_LEVELS:
+            return False
+    return True
+
+
+def _default_lead(source: Source, keys: Sequence[str]) -> Signal:
+    channels, candidates = source.channels, ecg_channels(source.channels)
+    if is_named_ecg(channels[candidates[0]]):
+        ranked = sorted(candidates, key=lambda index: keys[index] != "ii")
+    else:
+        ranked = [source.choose_unnamed(candidates)]
+    if not is_flat(first := source.signal(ranked[0])):
+        return first
+    other = next((s for s in map(source.signal, ranked[1:]) if not is_flat(s)), None)
+    if not other:
+        rest = (n for n, c in enumerate(channels) if n not in ranked and not is_other_signal(c))
+        moving = {n: signal for n in rest if not is_flat(signal := source.signal(n))}
+        if len(moving) > 1:
+            raise RecordingError(
+                f"{first.name} is constant or digital; give --lead one of: "
+                + listing([channels[n] for n in moving])
+            )
+        other = next(iter(moving.values()), None)
+    if other:
+        log.warning("%s is constant or digital, so %s is used", first.name, other.name)
+    return other or first
+
+
 def listing(channels: Sequence[Channel]) -> str:
     """The names of some channels, for a message."""
     names = [channel.name for channel in channels if channel.is_signal]
@@ -83,10 +130,7 @@ def select_lead(source: Source, lead: str | int | None) -> Signal:
     if lead is None:
         if "ii" not in keys and {"r", "l", "f"} <= set(keys):
             return select_lead(source, "II")
-        candidates = ecg_channels(channels)
-        if not is_named_ecg(channels[candidates[0]]):
-            return source.signal(source.choose_unnamed(candidates))
-        return source.signal(next((i for i in candidates if keys[i] == "ii"), candidates[0]))
+        return _default_lead(source, keys)
     lead = str(lead)
     names = [channel.name.casefold() for channel in channels]
     wanted = lead.strip().casefold()

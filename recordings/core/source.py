@@ -1,8 +1,11 @@
 """What each file format provides, and the limits that they all keep."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from os import PathLike
 from typing import Protocol
 
@@ -21,6 +24,8 @@ MAX_HEADER_BYTES = 2**23
 MAX_LINE_CHARACTERS = 2**16
 # The rates that the device takes, in Hz.
 USUAL_RATES = (100, 2000)
+# Time stamps that rise faster have a wrong unit, or thousands marks.
+FASTEST_STAMPS_HZ = 60_000
 # Rounded rates, such as 512 for 512.414 Hz, count as the same.
 RATE_TOLERANCE = 0.01
 
@@ -58,8 +63,37 @@ class Signal:
             yield self.read(start, min(start + size, self.length))
 
 
+@dataclass(frozen=True)
+class Start:
+    """When a recording began, by its recorder's clock: `seconds` after midnight on `day`."""
+
+    seconds: float
+    day: date | None = None
+
+    @classmethod
+    def of(cls, day: Sequence[int], time: Sequence[int]) -> "Start | None":
+        """From year, month, day and from hour, minute, second; None if that is no time."""
+        hour, minute, second = time
+        if not (0 <= hour < 24 and 0 <= minute < 60 and 0 <= second < 61):
+            return None
+        start = cls(3600 * hour + 60 * minute + second)
+        with suppress(ValueError):
+            return cls(start.seconds, date(*day))
+        return start
+
+    @classmethod
+    def from_digits(cls, text: str) -> "Start | None":
+        """From 2024-05-06T07:08:09 or 20240506070809, as written, whatever zone follows."""
+        found = re.match(r"(\d{4})-?(\d\d)-?(\d\d)[T ]?(\d\d):?(\d\d):?(\d\d)?", text)
+        fields = [int(field or 0) for field in found.groups()] if found else None
+        return cls.of(fields[:3], fields[3:]) if fields else None
+
+
 class Source(Protocol):
     """An open file of one or more channels."""
+
+    @property
+    def start(self) -> Start | None: ...
 
     @property
     def channels(self) -> Sequence[Channel]: ...

@@ -3,11 +3,13 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from http.client import HTTPException
 from pathlib import Path, PurePosixPath
+from typing import TypeVar
 from urllib.error import HTTPError
 from urllib.parse import quote
 from urllib.request import urlopen
@@ -20,15 +22,28 @@ from beatwire.recordings.databases.find import DATABASES, SPLITS, data_folder
 PHYSIONET = "https://physionet.org/files"
 TIMEOUT_SECONDS = 30
 ATTEMPTS = 3
+FIRST_WAIT_SECONDS = 1.0
 CONNECTIONS = 4
+# The QT Database's excerpts of healthy wearers.
+_SOME_RECORDS = {
+    "qtdb-sinus": "sel14046 sel15814 sel16265 sel16273 sel16483 sel16539 sel16786"
+    " sel17152 sel301 sel306 sel308"
+}
+_RECORD_LISTS = {"cinc2011": "RECORDS-unacceptable"}
 # Kept beside the records: the list of them, and the labels and terms of use.
 _COMPANIONS = re.compile(r"RECORDS|ANNOTATORS|REFERENCE.*\.csv|LICENSE.*")
-# Settings and backups of PhysioNet's own viewers and editors.
-_CLUTTER = re.compile(r".*(\.xws|-)")
+# Settings and backups of PhysioNet's own viewers and editors, and signals again as text.
+_CLUTTER = re.compile(r".*(\.xws|\.txt|-)")
+
+T = TypeVar("T")
 
 
 class FetchError(OSError):
     """A file could not be downloaded intact."""
+
+
+class _NotThere(FetchError):
+    """Asking again will not help."""
 
 
 @dataclass(frozen=True)
@@ -50,13 +65,26 @@ def _chunks(url: str) -> Iterator[bytes]:
                 raise HTTPException("the connection closed early")
     except HTTPError as error:
         error.close()
-        raise FetchError(f"{url}: the server answered {error.code} {error.reason}") from error
+        kind = _NotThere if error.code in (403, 404, 410) else FetchError
+        raise kind(f"{url}: the server answered {error.code} {error.reason}") from error
     except (OSError, HTTPException) as error:
         raise FetchError(f"{url}: {getattr(error, 'reason', error)}") from error
 
 
+def _patiently(attempt: Callable[[], T]) -> T:
+    """Each wait is three times the last, to let a busy server recover."""
+    for number in range(ATTEMPTS - 1):
+        try:
+            return attempt()
+        except _NotThere:
+            raise
+        except FetchError:
+            time.sleep(FIRST_WAIT_SECONDS * 3**number)
+    return attempt()
+
+
 def _lines(url: str) -> list[str]:
-    return b"".join(_chunks(url)).decode("utf-8", "replace").splitlines()
+    return _patiently(lambda: b"".join(_chunks(url))).decode("utf-8", "replace").splitlines()
 
 
 def _has_digest(path: Path, digest: str) -> bool:
@@ -66,33 +94,52 @@ def _has_digest(path: Path, digest: str) -> bool:
         return hashlib.file_digest(file, "sha256").hexdigest() == digest
 
 
-def _download(url: str, path: Path, digest: str, attempts: int = ATTEMPTS) -> bool:
+def _download(url: str, path: Path, digest: str) -> bool:
     """Whether the file had to be downloaded."""
-    if _has_digest(path, digest):
-        return False
-    try:
+
+    def attempt() -> bool:
         with whole_file(path) as partial:
             with partial.open("wb") as file:
                 file.writelines(_chunks(url))
             if not _has_digest(partial, digest):
                 raise FetchError(f"{url}: the file does not match its published SHA-256")
-    except FetchError:
-        if attempts == 1:
-            raise
-        return _download(url, path, digest, attempts - 1)
-    return True
+        return True
+
+    return not _has_digest(path, digest) and _patiently(attempt)
 
 
 def _digests(root: str, inner: str) -> dict[str, str]:
-    """The SHA-256 of each file in a project's folder `inner`, by its path from there."""
+    """The SHA-256 of each file in a project's folder `inner`, by its path from there.
+
+    The challenges keep their list in that folder, and not always at the root.
+    """
+    places = ["SHA256SUMS.txt", *(f"{inner}/SHA256SUMS{end}" for end in ("", ".txt") if inner)]
+    missing = None
+    for place in places:
+        try:
+            listed = _listed(f"{root}/{place}")
+        except _NotThere as error:
+            missing = missing or error
+            continue
+        inside = {
+            str(p.relative_to(inner)): d for p, d in listed.items() if p.is_relative_to(inner)
+        }
+        digests = inside or ({str(p): d for p, d in listed.items()} if "/" in place else {})
+        if any(path.endswith(".hea") for path in digests):
+            return digests
+    if missing:
+        raise missing
+    return {}
+
+
+def _listed(url: str) -> dict[PurePosixPath, str]:
     digests = {}
-    for line in _lines(f"{root}/SHA256SUMS.txt"):
+    for line in _lines(url):
         if entry := re.fullmatch(r"([0-9a-f]{64}) [ *]?(.+)", line.strip()):
             path = PurePosixPath(entry[2])
             if path.is_absolute() or ".." in path.parts or re.search(r"[\\:]", entry[2]):
-                raise FetchError(f"{root} lists a file outside its folder: {entry[2]}")
-            if path.is_relative_to(inner):
-                digests[str(path.relative_to(inner))] = entry[1]
+                raise FetchError(f"{url} lists a file outside its folder: {entry[2]}")
+            digests[path] = entry[1]
     return digests
 
 
@@ -121,13 +168,15 @@ def fetch_database(name: str, records: Sequence[str] = (), mirror: str | None = 
     digests = _digests(f"{server}/{project}/{version}", "/".join(inner))
     listed = [path.removesuffix(".hea") for path in digests if path.endswith(".hea")]
     base = f"{server}/{DATABASES[database]}"
-    if "RECORDS" in digests:
+    if (record_list := _RECORD_LISTS.get(database, "RECORDS")) in digests:
         # Folders of older or unofficial records have headers too; RECORDS leaves them out.
-        official = {line.strip() for line in _lines(f"{base}/RECORDS")}
+        official = {line.strip() for line in _lines(f"{base}/{record_list}")}
         listed = [record for record in listed if record in official] or listed
     if not listed:
         raise FetchError(f"{base} lists no records")
-    chosen = _choose(listed, records or SPLITS.get(name.lower(), "").split(), database)
+    chosen = _choose(
+        listed, records or (SPLITS | _SOME_RECORDS).get(name.lower(), "").split(), database
+    )
     files = [
         path
         for path in digests

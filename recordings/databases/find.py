@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from beatwire.recordings.core.recording import RecordingError
@@ -29,9 +30,15 @@ DATABASES = {
     "ludb": "ludb/1.0.1",
     "ptbdb": "ptbdb/1.0.0",
     "cinc2017": "challenge-2017/1.0.0/training",
+    "cinc2015": "challenge-2015/1.0.0/training",
+    "cinc2011": "challenge-2011/1.0.0/set-a",
+    "chapman": "ecg-arrhythmia/1.0.0/WFDBRecords",
+    "qtdb-sinus": "qtdb/1.0.0",
 }
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".log")
 FILE_SUFFIXES = (*TEXT_SUFFIXES, ".edf", ".bdf", ".npy", ".npz")
+# WFDB has files with some of these endings too, which belong to the record of their name.
+VENDOR_SUFFIXES = (".xlsx", ".xls", ".mat", ".wav", ".atc", ".ecg", ".xml")
 LABEL_ENDINGS = (".labels.csv", "_labels.csv", "-labels.csv")
 _LABELS_OR_RESULTS = r"(?:[._-]labels|(?:\.\w+)??\.(?:beats|events|atr)|\.clusters\.templates)\.\w+"
 _NOT_A_RECORDING = re.compile(
@@ -96,6 +103,15 @@ def _lines_if_readable(record: Path) -> list[list[str]]:
         return []  # Whoever reads the record reports this.
 
 
+def _is_vendors_file(path: Path) -> bool:
+    """Most XML is not ECG."""
+    if path.suffix.lower() != ".xml":
+        return path.suffix.lower() in VENDOR_SUFFIXES
+    with suppress(OSError), path.open("rb") as file:
+        return b"ecg" in file.read(4096).replace(b"\0", b"").lower()
+    return True
+
+
 def _in_folder(folder: Path) -> list[Path]:
     found: list[Path] = []
     for parent, folders, names in os.walk(folder):
@@ -110,8 +126,12 @@ def _in_folder(folder: Path) -> list[Path]:
             if record.name not in parts and not is_noise:
                 found.append(record)
         found += [p for p in paths if p.suffix.lower() in FILE_SUFFIXES and p.name not in parts]
+        loose = [p for p in paths if p.name not in parts and p.with_suffix("") not in headers]
+        found += filter(_is_vendors_file, loose)
     if not found:
-        raise RecordingError(f"{folder} holds no recording (.hea, {', '.join(FILE_SUFFIXES)})")
+        raise RecordingError(
+            f"{folder} holds no recording (.hea, {', '.join(FILE_SUFFIXES + VENDOR_SUFFIXES)})"
+        )
     return found
 
 

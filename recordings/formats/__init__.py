@@ -1,1 +1,1 @@
-"""Opens a file of any format. May import: core, databases, tables, text, wfdb."""
+"""Opens a file of any format. May import: core, databases, tables, text, vendors, wfdb."""

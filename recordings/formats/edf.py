@@ -15,6 +15,7 @@ from beatwire.recordings.core.recording import RecordingError
 from beatwire.recordings.core.source import (
     Channel,
     Signal,
+    Start,
     Values,
     check_channel_count,
     check_duration,
@@ -29,13 +30,18 @@ _BLOCK_BYTES = 2**22
 # Places in the header: the fixed part, and where each signal's count of samples lies after it.
 _FIXED_BYTES = 256
 _KIND, _RECORDS, _DURATION, _SIGNALS = slice(192, 197), slice(236, 244), slice(244, 252), 252
-_BEFORE_COUNTS = 216
+_HEADER_SIZE, _BEFORE_COUNTS = slice(184, 192), 216
+_NOTE = re.compile(rb"([-+]\d{1,12}\.?\d*)(?:\x15[\d.]*)?\x14([^\0]*)")
 _BDF = b"\xffBIOSEMI"
 
 
 def is_edf(start: bytes) -> bool:
     """Whether the first 256 bytes of a file are those of EDF or BDF."""
     return start[:8] in (b"0       ", _BDF) and b"\n" not in start and len(start) == _FIXED_BYTES
+
+
+def _with_points(header: bytes, part: slice) -> bytes:
+    return header[: part.start] + header[part].replace(b",", b".") + header[part.stop :]
 
 
 class EdfSource:
@@ -64,6 +70,11 @@ class EdfSource:
             count = int(fixed[_SIGNALS:])
             check_channel_count(count)
             fields = file.read(_FIXED_BYTES * max(0, count))
+        # Each signal's four limits lie together, after its name, sensor and unit.
+        limits = slice(104 * count, 136 * count)
+        if b"," in fixed[_DURATION] + fields[limits]:
+            log.warning("%s: its header has decimal commas, which are read as points", self._path)
+            fixed, fields = _with_points(fixed, _DURATION), _with_points(fields, limits)
         self._header = fixed + fields
         self._sample_bytes = 3 if fixed.startswith(_BDF) else 2
         counts = [int(fields[count * _BEFORE_COUNTS + 8 * n :][:8]) for n in range(count)]
@@ -76,9 +87,14 @@ class EdfSource:
         self._record_bytes = sum(counts) * self._sample_bytes
         if self._record_bytes > MAX_RECORD_BYTES:
             raise RecordingError(f"its data records are over the limit of {MAX_RECORD_BYTES} bytes")
+        self._note_places = [
+            (sum(counts[:n]) * self._sample_bytes, counts[n] * self._sample_bytes)
+            for n in range(count)
+            if is_notes[n]
+        ]
         self._notes_at = None
         if fixed[_KIND].endswith(b"+D") and any(is_notes):
-            self._notes_at = sum(counts[: is_notes.index(True)]) * self._sample_bytes
+            self._notes_at = self._note_places[0][0]
         claimed = int(fixed[_RECORDS])
         check_duration(claimed * self._record_seconds)
         held = (self._path.stat().st_size - len(self._header)) // self._record_bytes
@@ -94,6 +110,8 @@ class EdfSource:
         import edfio
 
         content = bytearray(self._header)
+        # The count of signals settles it, whatever the field says.
+        content[_HEADER_SIZE] = f"{len(content):<8}".encode()
         content[_RECORDS] = f"{end - first:<8}".encode()
         with self._path.open("rb") as file:
             file.seek(len(self._header) + first * self._record_bytes)
@@ -118,6 +136,31 @@ class EdfSource:
         if np.any(np.diff(starts) < each - 1):
             raise RecordingError("its data records overlap, or are out of order")
         return starts
+
+    @property
+    def start(self) -> Start | None:
+        """None if it was taken out, which leaves the first moment that EDF can name."""
+        day, time = (
+            [int(n) for n in re.findall(rb"\d+", self._header[at : at + 8])] for at in (168, 176)
+        )
+        if len(time) != 3 or (day == [1, 1, 85] and not any(time)):
+            return None
+        if len(day) != 3 or self._header[88:].startswith(b"Startdate X"):
+            return Start.of((0, 0, 0), time)
+        return Start.of((day[2] + (1900 if day[2] >= 85 else 2000), day[1], day[0]), time)
+
+    def notes(self) -> list[tuple[float, str]]:
+        """The annotations of EDF+, each with its time from the first sample."""
+        found, first = [], None
+        with self._path.open("rb") as file:
+            for record in range(self._records if self._note_places else 0):
+                for at, size in self._note_places:
+                    file.seek(len(self._header) + record * self._record_bytes + at)
+                    for onset, texts in _NOTE.findall(file.read(size)):
+                        first = float(onset) if first is None else first
+                        words = filter(None, texts.decode(errors="replace").split("\x14"))
+                        found += [(float(onset) - first, text) for text in words]
+        return found
 
     def choose_unnamed(self, candidates: Sequence[int]) -> int:
         if len(self.channels) > 1:

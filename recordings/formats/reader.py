@@ -3,27 +3,39 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from beatwire.recordings.core.leads import ecg_channels, is_named_ecg, select_lead
-from beatwire.recordings.core.recording import Recording, RecordingError
+from beatwire.recordings.core.recording import NO_SIGNAL, Recording, RecordingError
 from beatwire.recordings.core.source import (
     PIECE_SAMPLES,
     Signal,
     Source,
+    Start,
     StrPath,
     check_duration,
     millivolts_in,
 )
 from beatwire.recordings.databases.find import is_wfdb, locate, recording_name
 from beatwire.recordings.formats.edf import EdfSource, is_edf
+from beatwire.recordings.formats.foreign import refuse_foreign, xml_root
 from beatwire.recordings.formats.scaling import fit_scale
+from beatwire.recordings.formats.slowing import slowed, slowing_factor
 from beatwire.recordings.tables.arrays import ArrayTable, load_array_table
-from beatwire.recordings.tables.columns import TableSource
-from beatwire.recordings.text.table import LONG_HEAD_ROWS, TextTable
+from beatwire.recordings.tables.columns import PacketsInRows, Table, TableSource
+from beatwire.recordings.tables.matlab import load_matlab_table
+from beatwire.recordings.tables.packets import Unpacked
+from beatwire.recordings.text.across import turned
+from beatwire.recordings.text.rewritten import Rewritten
+from beatwire.recordings.text.table import HEAD_ROWS, LONG_HEAD_ROWS, TextTable
+from beatwire.recordings.text.workbook import OLD_OFFICE, ZIP, sheet_as_text
+from beatwire.recordings.vendors import aecg, ishne, kardia, sound
 from beatwire.recordings.wfdb.record import WfdbSource
 
 
@@ -34,6 +46,10 @@ def naming(path: Path) -> Iterator[None]:
         yield
     except RecordingError as error:
         raise RecordingError(f"{path}: {error}") from error
+    except OSError as error:
+        if error.filename or not error.errno:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from error
 
 
 class RecordingReader:
@@ -63,6 +79,17 @@ class RecordingReader:
         notes = ", ".join((*self._signal.notes, *drift))
         return f"{self.lead} at {self.fs:g} Hz, {self.seconds:.1f} s ({notes})"
 
+    @property
+    def samples(self) -> "StoredSamples":
+        """As a `Recording`'s, but they can only be sliced, and are read on demand."""
+        return StoredSamples(self)
+
+    def head(self, seconds: float) -> "RecordingReader":
+        """The same lead, ending after `seconds` at the latest."""
+        head, length = copy(self), round(min(seconds, self.seconds) * self.fs)
+        head._signal, head.seconds = replace(self._signal, length=length), length / self.fs
+        return head
+
     def pieces(
         self, size: int = PIECE_SAMPLES, start: int = 0, stop: int | None = None
     ) -> Iterator[NDArray[np.int16]]:
@@ -81,25 +108,87 @@ class RecordingReader:
         return Recording(self.name, self.fs, samples, self.lead, self.counts_per_mv, self.zero)
 
 
+@dataclass(frozen=True)
+class StoredSamples:
+    reader: RecordingReader
+
+    def __len__(self) -> int:
+        return len(self.reader)
+
+    def __getitem__(self, span: slice) -> NDArray[np.int16]:
+        return self.reader.read(*span.indices(len(self))[:2]).samples
+
+
+Lead = Recording | RecordingReader
+AnyLead = TypeVar("AnyLead", bound=Lead)
+
+
+def pieces_of(lead: Lead, size: int = PIECE_SAMPLES) -> Iterator[NDArray[np.int16]]:
+    """All of a lead's samples, whether they are in memory or not."""
+    return (lead.samples[at : at + size] for at in range(0, len(lead.samples), size))
+
+
 def _check_rate(fs: float | None) -> None:
     if fs is not None and not 0 < fs < math.inf:
         raise RecordingError(f"a sampling rate of {fs} Hz is impossible")
 
 
-def _open_source(path: Path, fs: float | None) -> Source:
+def open_source(path: Path, fs: float | None) -> Source:
+    """The file's format is told by its content, where that has a signature."""
     _check_rate(fs)
     if is_wfdb(path):
         return WfdbSource(path, fs)
     if not path.is_file():
         raise RecordingError("it is a pipe or a device; save its output to a file first")
     with path.open("rb") as file:
-        start = file.read(256)
-    if path.suffix.lower() in (".edf", ".bdf") or is_edf(start):
+        start, suffix = file.read(4096), path.suffix.lower()
+    if suffix in (".edf", ".bdf") or is_edf(start[:256]):
         return EdfSource(path, fs)
-    if path.suffix.lower() in (".npy", ".npz") or start.startswith(b"\x93NUMPY"):
-        return TableSource(load_array_table(path), fs)
-    table = TableSource(TextTable(path), fs)
-    return TableSource(TextTable(path, LONG_HEAD_ROWS), fs) if table.starts_empty else table
+    if suffix in (".npy", ".npz") or start.startswith(b"\x93NUMPY"):
+        return _table_source(load_array_table(path), fs)
+    if start.startswith(ishne.MAGIC):
+        return ishne.open_ishne(path, fs)
+    if start.startswith(kardia.MAGIC):
+        return kardia.open_kardia(path, fs)
+    if sound.is_wav(start):
+        return sound.open_wav(path, fs)
+    if xml_root(start) == aecg.ROOT:
+        return aecg.open_aecg(path, fs)
+    refuse_foreign(start, path.stat().st_size)
+    # Version 4 has no signature.
+    if start.startswith(b"MATLAB 5") or (suffix == ".mat" and b"\0" in start[:20]):
+        return _table_source(load_matlab_table(path), fs)
+    is_workbook = start.startswith((ZIP, OLD_OFFICE))
+    return _open_text(
+        path, fs, sheet_as_text(path, start.startswith(OLD_OFFICE)) if is_workbook else None
+    )
+
+
+def _table_source(table: Table, fs: float | None) -> TableSource:
+    try:
+        return TableSource(table, fs)
+    except PacketsInRows as packets:
+        return TableSource(Unpacked(table, packets.samples, packets.clock), fs)
+
+
+def _open_text(path: Path, fs: float | None, rewritten: Rewritten | None) -> TableSource:
+    if across := turned(rewritten.path if rewritten else path):
+        across.beside = rewritten.beside if rewritten else []
+        across.notes = (*rewritten.notes, across.notes[-1]) if rewritten else across.notes
+    source = _table_source(TextTable(path, HEAD_ROWS, across or rewritten), fs)
+    if source.starts_empty:
+        return _table_source(TextTable(path, LONG_HEAD_ROWS, across or rewritten), fs)
+    return source
+
+
+def read_start_and_notes(
+    source: StrPath, fs: float | None = None
+) -> tuple[Start | None, list[tuple[float, str]]]:
+    """When a recording began, if its file tells, and the notes in an EDF+ file."""
+    path = locate(source)
+    with naming(path):
+        opened = open_source(path, fs)
+        return opened.start, opened.notes() if isinstance(opened, EdfSource) else []
 
 
 def open_recording(
@@ -112,7 +201,7 @@ def open_recording(
     """
     path = locate(source)
     with naming(path):
-        return RecordingReader(path, select_lead(_open_source(path, fs), lead))
+        return RecordingReader(path, select_lead(open_source(path, fs), lead))
 
 
 def read_recording(
@@ -128,7 +217,7 @@ def read_leads(
     """Read some leads whole; by default, every ECG signal, in the order of the file."""
     path = locate(source)
     with naming(path):
-        opened = _open_source(path, fs)
+        opened = open_source(path, fs)
         if leads is None:
             found: Sequence[int] = ecg_channels(opened.channels)
             if isinstance(opened, TableSource) and not is_named_ecg(opened.channels[found[0]]):
@@ -141,29 +230,22 @@ def read_leads(
     return [reader.read() for reader in readers]
 
 
-def open_other_leads(reader: RecordingReader, fs: float | None = None) -> list[RecordingReader]:
-    """The signals beside an open lead whose name or unit shows that they are ECG too.
+def for_device(lead: AnyLead) -> AnyLead:
+    """The lead itself, or above 2000 Hz the same at a whole fraction of its rate."""
+    path = lead.path if isinstance(lead, RecordingReader) else Path(lead.name)
+    with naming(path):
+        if (factor := slowing_factor(lead.fs)) == 1:
+            return lead
+        if isinstance(lead, RecordingReader):
+            return cast(AnyLead, RecordingReader(path, slowed(lead._signal, factor)))
 
-    `fs` is the one given to `open_recording`.
-    """
-    with naming(reader.path):
-        opened = _open_source(reader.path, fs)
-        channels = opened.channels
-        leads = [
-            index
-            for index in ecg_channels(channels)
-            if is_named_ecg(channels[index]) or millivolts_in(channels[index].unit)
-        ]
-        if len(leads) < 2:
-            return []
-        others = [RecordingReader(reader.path, opened.signal(index)) for index in leads]
-    # Two signals may have one name, so the samples decide which of them is the open one.
-    start = next(reader.pieces())
-    return [
-        other
-        for other in others
-        if other.lead != reader.lead or not np.array_equal(next(other.pieces()), start)
-    ]
+        def read(start: int, stop: int) -> NDArray[np.float64]:
+            part = lead.samples[start:stop]
+            return np.where(part == NO_SIGNAL, np.nan, part.astype(np.float64))
+
+        signal = Signal(lead.lead, lead.fs, len(lead.samples), read, lead.counts_per_mv, lead.zero)
+        slow = RecordingReader(path, slowed(signal, factor))
+    return cast(AnyLead, replace(slow.read(), name=lead.name))
 
 
 def recording_from_array(

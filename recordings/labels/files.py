@@ -18,6 +18,7 @@ from beatwire.recordings.databases.find import (
     FILE_SUFFIXES,
     LABEL_ENDINGS,
     TEXT_SUFFIXES,
+    VENDOR_SUFFIXES,
     data_folder,
     distinct_recordings,
     find_recordings,
@@ -101,7 +102,7 @@ def find_where(
 
 
 def _recording_at(stem: Path) -> Path | None:
-    files = (Path(f"{stem}{suffix}") for suffix in FILE_SUFFIXES)
+    files = (Path(f"{stem}{suffix}") for suffix in FILE_SUFFIXES + VENDOR_SUFFIXES)
     return stem if is_wfdb(stem) else next(filter(Path.is_file, files), None)
 
 

@@ -1,11 +1,9 @@
 """NumPy arrays as tables: one lead, or one a column or row, with or without times."""
 
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from tokenize import TokenError
 from typing import Any
-from zipfile import BadZipFile, ZipFile, is_zipfile
+from zipfile import ZipFile, is_zipfile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +17,7 @@ from beatwire.recordings.text.headings import split_unit, stated_rates, stated_u
 MAX_NPZ_BYTES = 2**30
 _HEAD_ROWS = 3000
 _BLOCK_BYTES = 2**23
-_DAMAGE = (ValueError, EOFError, MemoryError, SyntaxError, TokenError, BadZipFile, zlib.error)
+
 
 Array = NDArray[Any]
 
@@ -136,5 +134,7 @@ def load_array_table(path: Path) -> ArrayTable:
         return ArrayTable(path, lambda: np.lib.format.open_memmap(path, "r"))
     except RecordingError:
         raise
-    except _DAMAGE as error:
+    except Exception as error:  # NumPy and zipfile meet damage with exceptions of every kind
+        if getattr(error, "filename", None) and isinstance(error, OSError):
+            raise
         raise RecordingError(f"it is cut short, or no array of numbers ({error})") from error

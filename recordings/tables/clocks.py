@@ -8,7 +8,13 @@ import numpy as np
 
 from beatwire.recordings.core.leads import is_named_ecg, is_other_signal
 from beatwire.recordings.core.recording import RecordingError
-from beatwire.recordings.core.source import USUAL_RATES, Channel, Values
+from beatwire.recordings.core.source import (
+    FASTEST_STAMPS_HZ,
+    USUAL_RATES,
+    Channel,
+    Values,
+    rates_agree,
+)
 from beatwire.recordings.tables.timeline import typical_period
 from beatwire.recordings.text.cells import DAY
 from beatwire.recordings.text.headings import is_counter_name, is_time_name, seconds_in
@@ -18,6 +24,8 @@ _UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 _SMALLEST_EPOCH = 1e12
 # Spreadsheets and MATLAB count days, from 1900 and from the year 0.
 _DAY_NUMBERS = ((30_000, 80_000), (720_000, 770_000))
+# Longer steps may as well be the milliseconds of a fast recording.
+_SLOWEST_HZ = 12
 _COUNTER_WRAPS = tuple(float(2**bits) for bits in (4, 6, 7, 8, 10, 12, 15, 16, 24, 31, 32))
 
 
@@ -36,6 +44,7 @@ class Clock:
     is_counter: bool
     unevenness: float
     wraps: tuple[float, ...]
+    epoch_unit: float | None = None  # that in which its first value is a date of this century
 
     @property
     def rate(self) -> float | None:
@@ -84,7 +93,10 @@ def _clock(column: int, channel: Channel, values: Values, is_time_of_day: bool) 
     else:
         wraps = _COUNTER_WRAPS[-5:]
     unevenness = round(float(np.mean(np.minimum(np.abs(steps / period - 1), 1))), 3)
-    return Clock(column, channel.name, period, seconds, False, unevenness, wraps)
+    # A 32-bit counter of whole ticks may pass through such numbers too.
+    may_be_date = values[0] > 2**32 or bool((values % 1).any())
+    units = (unit for unit in _UNITS.values() if may_be_date and 1e9 < values[0] * unit < 4e9)
+    return Clock(column, channel.name, period, seconds, False, unevenness, wraps, next(units, None))
 
 
 def find_clocks(
@@ -108,12 +120,22 @@ def _is_usual(rate: float | None) -> bool:
     return rate is not None and USUAL_RATES[0] * 0.95 <= rate <= USUAL_RATES[1] * 1.05
 
 
-def with_unit(clock: Clock) -> Clock:
-    """Seconds, ms, µs and ns lie 1000 apart, so at most one of them gives the rate of an ECG."""
+def with_unit(clock: Clock, told: float | None = None) -> Clock:
+    """Seconds, ms, µs and ns lie 1000 apart, so at most one of them gives the rate of an ECG.
+
+    A higher rate needs to be `told`, unless the stamps are fractions, and so seconds.
+    """
     if clock.seconds is not None or clock.is_counter:
         return clock
-    choices = (replace(clock, seconds=seconds) for seconds in _UNITS.values())
-    return next((choice for choice in choices if _is_usual(choice.rate)), clock)
+    choices = [replace(clock, seconds=seconds) for seconds in _UNITS.values()]
+    fitting = [choice for choice in choices if _is_usual(choice.rate)]
+    if told and told > USUAL_RATES[1] and not clock.epoch_unit:
+        fitting += [choice for choice in choices if rates_agree(choice.rate or 0, told, 0.05)]
+    if clock.epoch_unit:
+        fitting.append(replace(clock, seconds=clock.epoch_unit))
+    if _SLOWEST_HZ < 1 / clock.period < FASTEST_STAMPS_HZ:
+        fitting.append(choices[0])
+    return next(iter(fitting), clock)
 
 
 def unit_name(clock: Clock) -> str:

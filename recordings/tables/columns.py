@@ -9,28 +9,35 @@ from typing import Protocol
 
 import numpy as np
 
-from beatwire.recordings.core.leads import is_lead_name, is_named_ecg, is_other_signal, listing
+from beatwire.recordings.core.leads import (
+    is_lead_name,
+    is_named_ecg,
+    is_other_signal,
+    is_waveform,
+    listing,
+)
 from beatwire.recordings.core.recording import RecordingError
 from beatwire.recordings.core.source import (
+    FASTEST_STAMPS_HZ,
     USUAL_RATES,
     Channel,
     Signal,
+    Start,
     Values,
     millivolts_in,
     rates_agree,
     settle_rate,
 )
 from beatwire.recordings.tables.clocks import Clock, find_clocks, unit_name, with_unit
+from beatwire.recordings.tables.packets import put_in_order
 from beatwire.recordings.tables.spool import Spool
 from beatwire.recordings.tables.timeline import Timeline
 from beatwire.recordings.text.headings import is_counter_name, is_time_name
-from beatwire.recordings.text.loggers import LARGEST, TAG_NAME, Coding, refuse_packets, refuse_turns
+from beatwire.recordings.text.loggers import LARGEST, TAG_NAME, Coding, holds_packets, refuse_turns
 
 log = logging.getLogger(__name__)
 
 _LEAD_OFF = re.compile(r"lo[ _]?([-+]|[pnm12]|plus|minus|pos|neg)?|leads?.?off.*", re.IGNORECASE)
-# Switches and flags take fewer values than this.
-_FEWEST_LEVELS = 8
 
 
 class Table(Protocol):
@@ -54,12 +61,12 @@ class Table(Protocol):
         """A column's length and a way to read any part of it, if that takes no parsing."""
 
 
-def _is_waveform(values: Values) -> bool:
-    """A switch has few levels, and in noise a value says nothing of the next."""
-    if len(np.unique(values)) < _FEWEST_LEVELS:
-        return False
-    scaled = values / np.abs(values).max()
-    return bool(np.var(np.diff(scaled)) < 1.7 * np.var(scaled))
+class PacketsInRows(RecordingError):
+    """The table has to be read as `Unpacked`."""
+
+    def __init__(self, samples: list[int], clock: int | None) -> None:
+        super().__init__(f"its samples run along the rows, {len(samples)} in each")
+        self.samples, self.clock = samples, clock
 
 
 class TableSource:
@@ -74,7 +81,9 @@ class TableSource:
         named = [n for n, column in enumerate(table.columns) if is_named_ecg(column)]
         switches = {n for n in named if np.isin(self._values(n), (0, 1)).all()}
         if set(named) - switches - others:
-            others |= {n for n in switches if not is_lead_name(table.columns[n].name)}
+            # DI is a digital input more often than lead I.
+            names = {n: table.columns[n].name for n in switches}
+            others |= {n for n, name in names.items() if name == "DI" or not is_lead_name(name)}
         self._refuse_other_layouts(others)
         self.channels = []
         for n, column in enumerate(table.columns):
@@ -95,8 +104,18 @@ class TableSource:
         rest = [n for n in range(len(columns)) if n not in others and len(self._values(n))]
         names = [columns[n].name for n in rest]
         is_series = len({re.sub(r"\d", "", name) for name in names}) == 1
-        if is_series and not any(map(is_lead_name, names)):
-            refuse_packets(self._table.head[:, rest])
+        if (
+            is_series
+            and not any(map(is_lead_name, names))
+            and holds_packets(self._table.head[:, rest])
+        ):
+            raise PacketsInRows(
+                rest, next((c.column for c in self._clocks if not c.is_counter), None)
+            )
+
+    @property
+    def start(self) -> Start | None:
+        return getattr(self._table, "start", None)
 
     @property
     def starts_empty(self) -> bool:
@@ -114,7 +133,7 @@ class TableSource:
 
     def likeliest(self, candidates: Sequence[int]) -> Sequence[int]:
         """Of columns whose names do not tell, those that look most like ECG."""
-        moving = [n for n in candidates if _is_waveform(self._values(n))]
+        moving = [n for n in candidates if is_waveform(self._values(n))]
         volts = [n for n in moving if millivolts_in(self.channels[n].unit)]
         return volts or moving or candidates
 
@@ -148,10 +167,22 @@ class TableSource:
         named = (column.name for column in self._table.columns if is_time_name(column))
         return next((f" ({name} is too coarse, or out of order)" for name in named), "")
 
+    def _clock(self, told: float | None) -> Clock | None:
+        if not self._clocks:
+            return None
+        first = self._clocks[0]
+        clock = with_unit(first, told)
+        if clock.rate and not first.rate and clock.rate < USUAL_RATES[0] * 0.95:
+            raise RecordingError(
+                f"{self.channels[clock.column].name} gives {clock.rate:.3g} Hz, which is too slow: "
+                f"beats need {USUAL_RATES[0]} Hz or more"
+            )
+        return clock
+
     def _timing(self) -> tuple[Clock | None, float | None]:
         """The column to place the rows by, and the rate that the header or the user gives."""
         stated, asked = self._stated_rate(), self._asked_fs
-        clock = with_unit(self._clocks[0]) if self._clocks else None
+        clock = self._clock(stated or asked)
         if clock is None or clock.rate is None:
             rate = settle_rate(stated, asked) if stated is not None else asked
             if rate is None:
@@ -161,7 +192,7 @@ class TableSource:
             if clock is None or clock.unevenness > 0.1:
                 return None, rate
             return replace(clock, seconds=1 / (clock.period * rate)), rate
-        if clock.rate > 20 * USUAL_RATES[1]:
+        if clock.rate > FASTEST_STAMPS_HZ:
             raise RecordingError(
                 f"{self.channels[clock.column].name} steps by {clock.period:.3g} {unit_name(clock)}"
                 f", which is {clock.rate:.0f} Hz; check its unit, or leave out thousands marks"
@@ -223,8 +254,10 @@ class TableSource:
         else:
             values, stamps = self._spool(index, clock, coding)
             length, read = len(values), values.read
-        is_timed = clock is not None and with_unit(self._clocks[0]).rate is not None
+        is_timed = clock is not None and with_unit(self._clocks[0], rate).rate is not None
         if clock and clock.seconds:
+            if is_timed and put_in_order(stamps, values, clock.seconds):
+                notes.append("late rows put in order")
             line = Timeline(stamps, values, clock.seconds, clock.wraps, rate, not is_timed)
             length, read, rate = line.length, line.read, line.fs
             if is_timed:

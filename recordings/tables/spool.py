@@ -5,6 +5,7 @@ import weakref
 
 import numpy as np
 
+from beatwire.recordings.core.atomic import writing
 from beatwire.recordings.core.source import Values
 
 _IN_MEMORY_BYTES = 2**23
@@ -25,8 +26,10 @@ class Spool:
         self.write(self._length, values)
 
     def write(self, start: int, values: Values) -> None:
-        self._file.seek(8 * start)
-        self._file.write(values.astype(np.float64, copy=False).tobytes())
+        with writing(tempfile.gettempdir()):
+            self._file.seek(8 * start)
+            self._file.write(values.astype(np.float64, copy=False).tobytes())
+            self._file.flush()
         self._length = max(self._length, start + len(values))
 
     def read(self, start: int, stop: int) -> Values:

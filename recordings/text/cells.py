@@ -9,6 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 
+from beatwire.recordings.core.source import Start
+
 DAY = 86400
 # An optional label ("ecg:"), the number with any marks and sign, and an optional unit.
 _NUMBER = re.compile(
@@ -50,6 +52,24 @@ def is_missing(cell: str) -> bool:
 def is_clock(cell: str) -> bool:
     match = _CLOCK.fullmatch(cell) if ":" in cell else None
     return match is not None and not _NO_DATE.search(match["date"] or "")
+
+
+def time_of_day(cell: str) -> Start | None:
+    """As it is written, whatever its zone. None for a time that counts from 0."""
+    match = _CLOCK.fullmatch(cell)
+    if not match or not match["hours"]:
+        return None
+    hour, half = int(match["hours"]), (match["half"] or "").upper()
+    time = (
+        hour % 12 + 12 * (half == "PM") if half else hour,
+        int(match["minutes"]),
+        int(match["seconds"][:2]),
+    )
+    days = set(_readings(match["date"] or match["late_date"] or "").values())
+    day = date.fromordinal(days.pop()) if len(days) == 1 else date.min
+    if day.year <= 1970:  # none, ambiguous, or where a spreadsheet or a clock starts
+        return Start.of((0, 0, 0), time) if any(time) else None
+    return Start.of((day.year, day.month, day.day), time)
 
 
 def is_value(cell: str) -> bool:

@@ -19,9 +19,6 @@ _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "a workbook; save the table as CSV",
     b"\x1f\x8b": "compressed; unpack it",
     b"%PDF": "a PDF, which holds a picture of the ECG; export the samples as CSV",
-    b"MATLAB": "a MATLAB file without a WFDB header (.hea); use writematrix(ecg(:), 'ecg.csv')",
-    b"\x89HDF": "an HDF5 file; save the samples as .npy or CSV",
-    b"RIFF": "a sound file; save the samples as .npy or CSV",
     b"BWMD": "a model, which belongs after --model",
 }
 
@@ -41,7 +38,7 @@ def detect_encoding(path: Path) -> str:
     controls = sum(character < " " and character not in "\t\r\n" for character in text)
     if controls > max(8, len(text) / 50):
         raise RecordingError(
-            "it is not text, EDF or NumPy, and has no WFDB header (.hea) beside it"
+            "it is not text or of a known format, and has no WFDB header (.hea) beside it"
         )
     # Text in a code page is almost never valid UTF-8, even in part.
     is_legacy = not text.isascii() and text.replace("\N{REPLACEMENT CHARACTER}", "").isascii()

@@ -32,21 +32,25 @@ def refuse_turns(tags: Sequence[object], column: str) -> None:
         )
 
 
-def refuse_packets(rows: Values) -> None:
-    """Where a signal runs along the rows, any one column is that signal, too slow."""
+def holds_packets(rows: Values) -> bool:
+    """Whether one signal runs along the rows, and on from each to the next."""
     rows = rows[(np.abs(rows) < LARGEST).all(axis=1)]
     count, width = rows.shape
-    if width < 2 or not count:
-        return
-    is_along = width > max(count, _FEWEST_ROWS)
-    if count >= _FEWEST_ROWS:
-        # Each sample is then closer to the one before it than to the one above it.
-        along = np.abs(np.diff(rows.ravel()[width - 1 :])).reshape(-1, width).mean(axis=0)
-        is_along = (along < 0.75 * np.abs(np.diff(rows, axis=0)).mean(axis=0)).all()
-    if is_along:
+    if width < 2 or count < 2 or (count < _FEWEST_ROWS and width <= _FEWEST_ROWS):
+        return False
+    # Each sample is then closer to the one before it than to the one above it.
+    along = np.abs(np.diff(rows.ravel()[width - 1 :])).reshape(-1, width).mean(axis=0)
+    above = np.abs(np.diff(rows, axis=0)).mean(axis=0)
+    if count >= _FEWEST_ROWS and (along < 0.75 * above).all():
+        return True
+    if width > max(count, _FEWEST_ROWS):
+        if along[0] < min(3 * along.mean(), 0.75 * above.mean()):
+            return True
         raise RecordingError(
-            f"its samples run along the rows, {width} in each; each sample needs a row of its own"
+            f"its rows hold {width} samples each, and do not follow on from each other; "
+            "give each recording a file of its own"
         )
+    return False
 
 
 @dataclass(frozen=True, eq=False)

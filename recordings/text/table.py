@@ -5,13 +5,20 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
 from beatwire.recordings.core.recording import RecordingError
-from beatwire.recordings.core.source import MAX_HEADER_BYTES, Channel, Values, check_channel_count
+from beatwire.recordings.core.source import (
+    FASTEST_STAMPS_HZ,
+    MAX_HEADER_BYTES,
+    Channel,
+    Values,
+    check_channel_count,
+)
 from beatwire.recordings.text.cells import (
     ClockFormat,
     NumberFormat,
@@ -19,11 +26,19 @@ from beatwire.recordings.text.cells import (
     is_missing,
     is_value,
     learn_number_format,
+    time_of_day,
 )
 from beatwire.recordings.text.dialect import SEPARATORS, detect_dialect
 from beatwire.recordings.text.encoding import detect_encoding, line_blocks
-from beatwire.recordings.text.headings import is_unit, read_channels, stated_rates, stated_unit
+from beatwire.recordings.text.headings import (
+    is_unit,
+    read_channels,
+    seconds_in,
+    stated_rates,
+    stated_unit,
+)
 from beatwire.recordings.text.loggers import refuse_turns
+from beatwire.recordings.text.rewritten import Rewritten
 from beatwire.recordings.text.rows import Parser, RowReader, cell_at, is_filled
 
 log = logging.getLogger(__name__)
@@ -59,10 +74,13 @@ class TextTable:
 
     is_numeric = False
 
-    def __init__(self, path: Path, head_rows: int = HEAD_ROWS) -> None:
-        self.path = path
-        self._encoding = detect_encoding(path)
-        lines = _head_lines(path, self._encoding, head_rows)
+    def __init__(
+        self, path: Path, head_rows: int = HEAD_ROWS, rewritten: Rewritten | None = None
+    ) -> None:
+        self.path, self._rewritten = path, rewritten
+        self._text = rewritten.path if rewritten else path
+        self._encoding = "UTF-8" if rewritten else detect_encoding(path)
+        lines = _head_lines(self._text, self._encoding, head_rows)
         self._dialect = detect_dialect(lines)
         rows = [self._dialect.split(line) for line in lines]
         self._learn_formats(rows)
@@ -71,13 +89,15 @@ class TextTable:
         channels = read_channels(above, rows[first - len(above) : first], self._width, self._used)
         self.columns = [self._described(n, channel) for n, channel in enumerate(channels)]
         self._refuse_split_decimals(rows[first:])
+        self._mend_grouped_times(rows[first:])
         for column in set(range(self._width)) - set(self._used):
             tags = [cell_at(row, column) for row in rows[first:] if any(map(is_value, row))]
             refuse_turns(tags, f"column {column + 1}")
         # Rows may leave out the last columns of the heading.
         self._widest = max(self._width, len(rows[first - 1]) if first else 0)
-        self.rates = stated_rates(above)
-        self.unit = stated_unit(above)
+        beside = rewritten.beside if rewritten else []
+        self.rates = stated_rates(above) or stated_rates(beside)
+        self.unit = stated_unit(above) or stated_unit(beside)
         self.clock_columns = {n for n, form in self._formats.items() if form is None}
         self.head = np.full((len(rows) - first, self._width), np.nan)
         for column in self._used:
@@ -91,6 +111,27 @@ class TextTable:
             *["decimal commas"] * has_comma,
             f"samples from line {first + 1}",
         )
+        self.notes = rewritten.notes if rewritten else self.notes
+        starts = (time_of_day(cell_at(rows[first], n)) for n in sorted(self.clock_columns))
+        self.start = next(filter(None, starts), None)
+
+    def _mend_grouped_times(self, rows: Sequence[Sequence[str]]) -> None:
+        """81,238 may be a fraction, but not where time would then hardly pass from row to row."""
+        for column, form in self._formats.items():
+            unit = seconds_in(self.columns[column].unit)
+            if not (form and form.decimal and unit):
+                continue
+            cells = [
+                cell
+                for row in rows
+                if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell := cell_at(row, column))
+            ]
+            if len(cells) > max(0.9 * len(rows), 10):
+                step_s = unit * (form(cells[-1]) - form(cells[0])) / (len(cells) - 1)
+                if 0 < step_s < 1 / FASTEST_STAMPS_HZ:
+                    self._formats[column] = replace(
+                        form, decimal=",."[form.decimal == ","], is_grouped=True
+                    )
 
     def _learn_formats(self, rows: Sequence[Sequence[str]]) -> None:
         """Each column's spelling, None for times of day; columns of words get no entry."""
@@ -216,7 +257,7 @@ class TextTable:
         careful = RowReader(self._dialect, parsers, self._widest)
         line_number = 1
         rows = 0
-        for lines, is_last in line_blocks(self.path, self._encoding):
+        for lines, is_last in line_blocks(self._text, self._encoding):
             skipped = min(max(0, self._first + 1 - line_number), len(lines) - is_last)
             lines, line_number = lines[skipped:], line_number + skipped
             kept = self._without_footer(lines, line_number) if is_last else lines

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from beatwire.recordings.core.recording import RecordingError
-from beatwire.recordings.core.source import MAX_HEADER_BYTES, check_channel_count
+from beatwire.recordings.core.source import MAX_HEADER_BYTES, Start, check_channel_count
 
 
 @contextmanager
@@ -53,6 +53,23 @@ def header_lines(record: Path) -> list[list[str]]:
     return [[match[1], *match[2].split()] for match in matches if not match[1].startswith("#")]
 
 
+def _start(words: list[str]) -> tuple[Start | None, str]:
+    """The record line's time and date, and their text if that is not as WFDB writes them."""
+    time, day = (
+        [int(n) for n in re.findall(r"(?<![.\d])\d{1,4}", word)] for word in (*words, "", "")[:2]
+    )
+    time = [0, 0, *time][-3:] if time else [24, 0, 0]
+    start = Start.of(day[::-1] if len(day) == 3 else (0, 0, 0), time)
+    is_good = not words or (
+        start
+        and re.fullmatch(r"[\d:.]+( \d\d?/\d\d?/\d{4})?", " ".join(words))
+        and (start.day or len(words) == 1)
+    )
+    return start if start and (start.day or start.seconds) else None, "" if is_good else " ".join(
+        words
+    )
+
+
 class Header:
     """`fields` is wfdb's reading of a header, and `record` the name that wfdb can open.
 
@@ -76,6 +93,8 @@ class Header:
             raise RecordingError(f"{record.name}.hea gives {first[2]!r} as its sampling rate")
         if len(first) > 3 and not re.fullmatch(r"[0-9]{1,20}", first[3]):
             raise RecordingError(f"{record.name}.hea gives {first[3]!r} as its length")
+        self.start, self.bad_date = _start(first[4:6])
+        is_plain &= not self.bad_date
         self.is_segmented = "/" in first[0]
         self.files = [words[0] for words in lines[1:]]
         is_plain &= bool(re.fullmatch(r"[-\w]+(/\d+)?", first[0]))

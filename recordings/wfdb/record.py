@@ -1,5 +1,6 @@
 """WFDB records: any signal format, several rates, skew, and segments."""
 
+import logging
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -17,6 +18,8 @@ from beatwire.recordings.core.source import (
     settle_rate,
 )
 from beatwire.recordings.wfdb.header import Header, wfdb_errors
+
+log = logging.getLogger(__name__)
 
 _BYTES_A_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
 _BYTES_A_SAMPLE |= {"310": 4 / 3, "311": 4 / 3}
@@ -96,7 +99,9 @@ class WfdbSource:
 
     def __init__(self, record: Path, fs: float | None) -> None:
         header = Header(record, fs)
-        self._asked_fs = fs
+        if header.bad_date:
+            log.warning("%s: the time and date in its header are not as WFDB writes them", record)
+        self._asked_fs, self.start = fs, header.start
         self._frame_rate = settle_rate(float(header.fields.fs), None)
         self._is_segmented = header.is_segmented
         lengths = header.fields.seg_len if header.is_segmented else [0]

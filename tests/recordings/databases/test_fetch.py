@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import posixpath
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 
@@ -41,6 +43,8 @@ def server(tmp_path, monkeypatch):
         server.files, server.asked, server.drop_once = files, [], ()
         server.folder = tmp_path / "data" / "mitdb"
         monkeypatch.setattr(fetch, "PHYSIONET", f"http://127.0.0.1:{server.server_port}")
+        server.waits = []
+        monkeypatch.setattr(fetch, "time", SimpleNamespace(sleep=server.waits.append))
         monkeypatch.delenv("BEATWIRE_MIRROR", raising=False)
         monkeypatch.setenv("no_proxy", "*")
         monkeypatch.setenv("BEATWIRE_DATA", str(server.folder.parent))
@@ -67,12 +71,32 @@ def test_some_records_from_a_mirror_that_drops_a_connection(cli, server, monkeyp
     assert cli("data", "fetch", "mitdb", "--records", "101", "--mirror", mirror)[0] == 0
     assert (server.folder / "101.dat").read_bytes() == server.files["101.dat"]
     assert "100.dat" not in server.asked
+    assert server.waits == [1]
+
+
+@pytest.mark.parametrize(
+    ("database", "folder", "sums"),
+    [
+        ("cinc2017", "/challenge-2017/1.0.0/training/", "../SHA256SUMS.txt"),
+        ("cinc2017", "/challenge-2017/1.0.0/training/", "SHA256SUMS"),
+        ("cinc2015", "/challenge-2015/1.0.0/training/", "../SHA256SUMS.txt"),
+    ],
+)
+def test_a_challenge_keeps_its_sums_in_either_place(cli, server, database, folder, sums):
+    own = {name: server.files[name] for name in ("100.hea", "100.dat")}
+    inner = "training/" * sums.startswith("..")
+    listing = "".join(f"{hashlib.sha256(own[name]).hexdigest()}  {inner}{name}\n" for name in own)
+    own[sums] = listing.encode()
+    server.files = {posixpath.normpath(folder + name): content for name, content in own.items()}
+    assert cli("data", "fetch", database)[0] == 0
+    assert (read_recording(f"{database}/100").seconds, server.waits) == (2, [])
 
 
 def test_a_wrong_file_is_not_kept_and_its_record_does_not_appear(cli, server):
     server.files["100.dat"] = b"something else"
     status, _, error = cli("data", "fetch", "mitdb")
     assert (status, "100.dat: the file does not match" in error) == (2, True)
+    assert server.waits == [1, 3]
     assert {path.name for path in server.folder.iterdir()} <= {"RECORDS", "101.dat"}
 
 

@@ -170,11 +170,6 @@ REFUSALS = {
         table("t,channel,value\n", lambda n, v: f"{n / FS},1,{v}\n{n / FS},2,{-v}"),
         "take turns.*channel",
     ),
-    "packets": (
-        table("t,ecg0,ecg1\n", lambda n, v: f"{n / 125},{v},{UV[2 * n + 1]}", UV[::2]),
-        "along the rows, 2 in each",
-    ),
-    "a row vector": (",".join(map(str, UV)) + "\n", "along the rows"),
     "rounded by a spreadsheet": (
         table("stamp,ecg\n", lambda n, v: f"1.70968E+12,{v}"),
         "stamp is too coarse.*--fs",
@@ -187,9 +182,9 @@ REFUSALS = {
         table("t;ecg\n", lambda n, v: f"{n / FS};" + (f"{v}.5" if n < 999 else f"{v},5")),
         "line 1001",
     ),
-    "one long line": ("1," * 40000, "line 1 is over the limit"),
-    "too many columns": (("1;" * 2000 + "\n") * 9, "limit is 1024"),
-    "workbook": ("PK\x03\x04", "save the table as CSV"),
+    "one long line": ("word " * 40000, "line 1 is over the limit"),
+    "too many columns": (("1;" * 2000 + "\n") * 99, "limit is 1024"),
+    "workbook": ("PK\x03\x04", "no Excel workbook"),
     "binary": ("".join(map(chr, range(1, 128))) * 9, "not text"),
 }
 

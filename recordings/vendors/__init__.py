@@ -1,0 +1,1 @@
+"""The files of particular recorders, and sound files. May import: core."""
