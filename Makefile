@@ -38,7 +38,8 @@ models: .venv/.installed .venv/.dev
 
 accuracy: .venv/.installed .venv/.dev
 	$(WITH_DATA) $(BIN)/python benchmarks/accuracy/beats.py && \
-		$(BIN)/python benchmarks/accuracy/rhythm.py --cross-validate
+		$(BIN)/python benchmarks/accuracy/rhythm.py --cross-validate && \
+		$(BIN)/python benchmarks/accuracy/leads.py
 
 # Run it with the oldest supported Python, for which the old releases have wheels.
 lowest:

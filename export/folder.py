@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from beatwire.recordings.core.atomic import writing
+
 # Lists what the last export wrote, which is all that the next one may replace or remove.
 MANIFEST = "beatwire-export.json"
 _MANIFEST_VERSION = 1
@@ -82,6 +84,7 @@ def _swap(folder: Path, files: Mapping[str, bytes], stale: set[str]) -> None:
         if not os.access(folder, os.W_OK):
             raise PermissionError(f"{folder} is not writable")
         with (
+            writing(folder),
             tempfile.TemporaryDirectory(prefix=".export-", dir=folder) as scratch,
             ExitStack() as undo,
         ):

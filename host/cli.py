@@ -78,6 +78,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader (`head`, say) has left; keep the interpreter's last flush quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    except MemoryError:
+        if os.environ.get("BEATWIRE_DEBUG"):
+            raise
+        print("beatwire: error: there is not enough memory for this input", file=sys.stderr)
+        return UNUSABLE_INPUT
     except (ValueError, OSError) as error:
         if os.environ.get("BEATWIRE_DEBUG"):
             raise

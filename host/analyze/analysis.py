@@ -1,7 +1,7 @@
 """Finds the beats and rhythm events of a recording of any length, and writes them out."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device import LABELS, Episode, Limits, Model, Pipeline, Results, run
-from beatwire.device.native import extension
+from beatwire.device import LABELS, Episode, Limits, Model
 from beatwire.recordings import Annotations, Recording, RecordingReader
 from beatwire.recordings.core.atomic import whole_file
 from beatwire.recordings.labels.files import encode_annotations
+from beatwire.train.scoring.findings import find_in, samples_in
 
 # WFDB has one rhythm at a time: of the episodes that overlap, the first listed here is written.
 RHYTHM_NOTES = {
@@ -98,45 +98,23 @@ def verdict_if_short(verdict: str | None, length: int, fs: float) -> str | None:
     return verdict if length <= round(LONGEST_FOR_VERDICT_S * fs) else None
 
 
-def _stream(
-    pieces: Iterable[NDArray[np.int16]], fs: float, model: Model, limits: Limits | None
-) -> Iterator[Results]:
-    if extension() is None:
-        yield run(np.concatenate(list(pieces)), fs, model, limits)
-        return
-    pipeline = Pipeline(fs, model, limits)
-    yield from map(pipeline.push, pieces)
-    yield pipeline.flush()
-
-
 def analyze_recording(
     recording: Recording | RecordingReader,
     model: Model,
     limits: Limits | None = None,
     progress: Callable[[float], object] = lambda share: None,
+    other_leads: Sequence[Recording | RecordingReader] = (),
 ) -> Analysis:
     """Run the device pipeline over a recording; one from `open_recording` is read in pieces.
 
-    `progress` is told each further share of the recording that is done.
+    `progress` is told each further share of the recording that is done. `other_leads` are
+    analysed too, and mend what was found where the first lead fails.
     """
-    length = len(recording.samples) if isinstance(recording, Recording) else len(recording)
-
-    def pieces() -> Iterator[NDArray[np.int16]]:
-        if isinstance(recording, Recording):
-            yield recording.samples
-            return
-        for piece in recording.pieces():
-            yield piece
-            progress(len(piece) / length)
-
-    # Features and scores are let go piece by piece: ten days of them would fill the memory.
-    parts = []
-    for results in _stream(pieces(), recording.fs, model, limits):
-        parts.append((results.samples, results.labels, results.events))
-    samples, labels, events = map(np.concatenate, zip(*parts, strict=True))
-    episodes = Results(recording.fs, events=events).episodes
-    verdict = verdict_if_short(results.verdict, length, recording.fs)
-    return Analysis(recording.fs, length, samples, labels, episodes, verdict)
+    length, fs = len(recording.samples), recording.fs
+    results = find_in([recording, *other_leads], model, limits, progress)
+    verdict = verdict_if_short(results.verdict, length, fs)
+    samples = samples_in(recording, results)
+    return Analysis(fs, length, samples, results.labels, results.episodes, verdict)
 
 
 def write_analysis(analysis: Analysis, folder: str | Path, stem: str) -> list[Path]:

@@ -16,9 +16,11 @@ from pathlib import Path
 from beatwire.device import Limits, Model
 from beatwire.device.reference.results import sample_step
 from beatwire.host.analyze.analysis import analyze_recording, write_analysis
-from beatwire.recordings import RecordingReader, find_recordings, open_recording
+from beatwire.recordings import RecordingReader, find_recordings
 from beatwire.recordings.core.atomic import check_folder
 from beatwire.recordings.databases.find import distinct_recordings, recording_name
+from beatwire.recordings.formats.all_leads import open_leads
+from beatwire.recordings.formats.slowing import slowing_factor
 
 
 @dataclass
@@ -36,6 +38,7 @@ class Outcome:
     files: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     verdict: str | None = None
+    joined_leads: list[str] = field(default_factory=list)
 
 
 def _folded(name: str) -> str:
@@ -108,7 +111,7 @@ def find_each(sources: Iterable[str | Path]) -> tuple[list[Path], list[Outcome]]
 
 def _check_rate(reader: RecordingReader) -> None:
     try:
-        sample_step(reader.fs)
+        sample_step(reader.fs / slowing_factor(reader.fs))
     except ValueError as error:
         raise ValueError(f"{error}; it was read as {reader.description}") from None
 
@@ -127,9 +130,9 @@ def _analyze_file(
     warnings: list[str] = []
     try:
         with _collecting_warnings(warnings):
-            reader = open_recording(path, lead, fs)
+            reader, *others = open_leads(path, lead, fs)
             _check_rate(reader)
-            analysis = analyze_recording(reader, model, limits, progress)
+            analysis = analyze_recording(reader, model, limits, progress, others)
         files = write_analysis(analysis, folder, stem)
     except Exception as error:
         if os.environ.get("BEATWIRE_DEBUG"):
@@ -148,6 +151,7 @@ def _analyze_file(
         files=[str(file) for file in files],
         warnings=warnings,
         verdict=analysis.verdict,
+        joined_leads=[other.lead for other in others],
     )
 
 

@@ -48,8 +48,9 @@ def add_beats_only_flag(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_reading_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--lead", help="the signal or column to use, by name or number")
+def add_reading_flags(parser: argparse.ArgumentParser, joins_leads: bool = False) -> None:
+    every = "; or all, to join what every ECG lead shows" if joins_leads else ""
+    parser.add_argument("--lead", help=f"the signal or column to use, by name or number{every}")
     add_rate_flag(parser)
 
 

@@ -11,7 +11,7 @@ from beatwire.device import Episode
 from beatwire.host.measurements.hrv import checked_beats, inside_episodes
 from beatwire.host.measurements.median_beat import TIMES_S, MedianBeat, median_beat
 from beatwire.host.measurements.waves import WaveLimits, find_limits
-from beatwire.recordings import Recording
+from beatwire.recordings.formats.reader import Lead
 
 WINDOW_S = 30.0
 ST_AFTER_J_MS = 60
@@ -65,7 +65,7 @@ class Intervals:
 
 
 def measure_intervals(
-    recording: Recording,
+    recording: Lead,
     samples: ArrayLike,
     labels: ArrayLike,
     episodes: Iterable[Episode] = (),

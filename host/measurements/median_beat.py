@@ -7,7 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
-from beatwire.recordings import NO_SIGNAL, Recording
+from beatwire.recordings import NO_SIGNAL
+from beatwire.recordings.formats.reader import Lead
 
 Floats = NDArray[np.float64]
 
@@ -35,16 +36,20 @@ class MedianBeat:
     samples: NDArray[np.int64]
 
 
-def median_beat(recording: Recording, positions: NDArray[np.int64]) -> MedianBeat | None:
+def median_beat(recording: Lead, positions: NDArray[np.int64]) -> MedianBeat | None:
     """The median of the beats at `positions`, without wander, hum or beats of another shape.
 
     None if fewer than three are alike.
     """
-    fs, signal = recording.fs, recording.samples
+    fs, length = recording.fs, len(recording.samples)
     before, after = int(BEFORE_S * fs) + 2, int(AFTER_S * fs) + 2
     slack = round(MOST_SHIFT_S * fs)
-    marks = positions[(positions >= before + slack) & (positions + after + slack < len(signal))]
+    marks = positions[(positions >= before + slack) & (positions + after + slack < length)]
     marks = marks[np.diff(marks, prepend=-1) > 0][:MOST_BEATS]
+    if len(marks) < FEWEST_BEATS:
+        return None
+    first = marks[0] - before - slack
+    signal, marks = recording.samples[first : marks[-1] + after + slack + 1], marks - first
     marks = marks[(signal[_spans(marks, before + slack, after + slack)] != NO_SIGNAL).all(axis=1)]
     if len(marks) >= FEWEST_BEATS:
         marks = np.unique(_aligned(signal, marks, round(QRS_REACH_S * fs), slack))
@@ -60,7 +65,8 @@ def median_beat(recording: Recording, positions: NDArray[np.int64]) -> MedianBea
     beats -= np.interp(spans, spans[:, resting].mean(axis=1), beats[:, resting].mean(axis=1))
     values = np.median(beats, axis=0)
     error = 1.5 * np.abs(beats - values).mean(axis=0) / np.sqrt(len(marks))
-    return MedianBeat(CubicSpline(times, values)(TIMES_S), np.interp(TIMES_S, times, error), marks)
+    smooth = CubicSpline(times, values)(TIMES_S)
+    return MedianBeat(smooth, np.interp(TIMES_S, times, error), first + marks)
 
 
 def _spans(marks: NDArray[np.int64], before: int, after: int) -> NDArray[np.int64]:

@@ -119,7 +119,7 @@ class DeviceRunner:
                 resent = session.resent
                 if model := self._admit(session, check):
                     compare(session, model)
-                check.resent_requests = session.resent - resent
+                check.resent_requests += session.resent - resent
                 self._open = self._open.pop_all()
         except LinkError as error:
             check.problems.append(str(error))

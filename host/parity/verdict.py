@@ -1,7 +1,7 @@
 """The outcome of parity checks, for people, JSON and JUnit XML."""
 
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 from xml.etree import ElementTree
 
@@ -15,6 +15,15 @@ from beatwire.host.parity.sampling import Sampling
 
 _JSON_VERSION = 1
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What was equal in pieces whose samples and results are no longer held."""
+
+    samples: int = 0
+    beats: int = 0
+    edges: int = 0
 
 
 @dataclass(eq=False)
@@ -38,16 +47,36 @@ class Check:
     elapsed_s: float = 0.0
     note: str | None = None  # says so if the device's own model was checked in place of another
     sampling: Sampling | None = None  # in telemetry
+    # A long recording goes in pieces. The samples and results above are then of the last piece
+    # that was checked, and a difference counts from its start.
+    earlier: Tally = field(default_factory=Tally)
 
     @property
     def beats(self) -> int:
         """How many of the reference's beats were compared."""
-        return len(self.expected.beats) if self.expected and self.actual else 0
+        return self.tally.beats
+
+    @property
+    def tally(self) -> Tally:
+        """All that was compared."""
+        own = self.expected if self.expected and self.actual else Results(0)
+        return Tally(
+            self.earlier.samples + len(self.samples),
+            self.earlier.beats + len(own.beats),
+            self.earlier.edges + len(own.events),
+        )
+
+    def let_go(self) -> None:
+        """Keep only the counts."""
+        self.earlier, self.samples = self.tally, np.empty(0, np.int16)
+        self.expected = self.actual = self.expected and Results(self.expected.fs)
 
     @property
     def failures(self) -> list[str]:
         """Every reason that the check failed."""
         reasons = self.problems + ([str(self.difference)] if self.difference else [])
+        if reasons and self.earlier.samples:
+            reasons.append(f"that is in the piece from sample {self.earlier.samples} on")
         return reasons or ([] if self.beats else ["there were no beats to compare"])
 
     @property
@@ -64,15 +93,16 @@ class Check:
         title = f"{self.recording} on {self.target}, model {self.model}"
         if not self.passed:
             return f"FAIL  {title}"
-        assert self.expected
-        counts = f"{self.beats} beats, {len(self.expected.events)} event edges"
+        counts = f"{self.beats} beats, {self.tally.edges} event edges"
         if self.stages != STAGES:
             counts = f"{self.beats} beats (only features to {' and '.join(self.stages)})"
         mended = f" (frames were lost, so it took {self.passes} passes)" if self.passes > 1 else ""
         return f"PASS  {title}: {counts}, 0 differences{mended}"
 
     def to_json(self) -> dict[str, Any]:
-        device = self.device
+        device, first = self.device, self.difference
+        if first and first.sample is not None:
+            first = replace(first, sample=self.earlier.samples + first.sample)
         return {
             "recording": self.recording,
             "target": self.target,
@@ -83,11 +113,11 @@ class Check:
             "failures": self.failures,
             "stages": list(self.stages),
             "fs": self.expected.fs if self.expected else None,
-            "samples": len(self.samples),
+            "samples": self.tally.samples,
             "sampling": self.sampling and self.sampling.to_json(),
             "beats": self.beats,
             "differences": self.differences,
-            "first_difference": asdict(self.difference) if self.difference else None,
+            "first_difference": asdict(first) if first else None,
             "device": device
             and {
                 "runtime": device.runtime,

@@ -10,7 +10,8 @@ from beatwire.host.display import alarm_notes
 from beatwire.host.display.words import clock
 from beatwire.host.report.drawing.pages import write_page
 from beatwire.host.report.drawing.strips import Beats, Strip, start_around, strip
-from beatwire.recordings import Annotations, open_recording
+from beatwire.recordings import Annotations
+from beatwire.recordings.formats.all_leads import open_leads
 from beatwire.train.scoring.beats import BeatScore
 from beatwire.train.scoring.evaluation import CLASS_NOTE, Evaluation, RecordEvaluation
 from beatwire.train.scoring.matching import MATCH_WINDOW_S
@@ -18,6 +19,7 @@ from beatwire.train.scoring.matching import MATCH_WINDOW_S
 WORST_RECORDS = 5
 KINDS_OF_ERROR = 6
 RECORDS_PER_KIND = 2
+MOST_LEADS = 3
 # The last row and column of a confusion matrix stand for "no beat".
 _CLASSES = (*LABELS, "")
 
@@ -96,7 +98,7 @@ def _example(
     return strip(
         name[0].upper() + name[1:],
         f"record {record.name} at {clock(time_s)}; it holds {len(times):,} of the {total:,}",
-        [open_recording(record.path, lead, fs)],
+        open_leads(record.path, lead, fs)[:MOST_LEADS],
         start_around(time_s, record.seconds),
         {"true": _beats(record.reference), "found": _beats(record.test)},
         (time_s - 0.12, time_s + 0.12),

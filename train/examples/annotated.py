@@ -13,6 +13,7 @@ from beatwire.device.reference import constants as k
 from beatwire.device.reference.model import Activation, Layer, RhythmModel
 from beatwire.recordings import Annotations, Recording, read_annotations, read_leads, read_recording
 from beatwire.recordings.core.source import StrPath
+from beatwire.recordings.formats.reader import for_device
 from beatwire.train.scoring.matching import MATCH_WINDOW_S
 
 # The class of a detection that is no beat, so that it is not called ectopic.
@@ -119,9 +120,9 @@ def read_examples(
 ) -> list[Example]:
     """A record's usual lead and one more of its leads; or only `lead`, where that is given."""
     main = read_recording(source, lead, fs)
-    marks = read_annotations(source, fs=main.fs)
+    marks, main = read_annotations(source, fs=main.fs), for_device(main)
     others = [] if lead else [r for r in read_leads(source, fs=fs) if r.lead != main.lead]
-    examples = [Example.of(recording, marks) for recording in (main, *others[:1])]
+    examples = [Example.of(for_device(recording), marks) for recording in (main, *others[:1])]
     if not len(examples[0].beats):
         raise ValueError(f"{source}: its annotations mark no beat within the recording")
     # Labels often cover only a part of a recording; the beats beyond are not false ones.

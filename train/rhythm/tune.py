@@ -11,6 +11,7 @@ import numpy as np
 from beatwire.device import Model, load_model
 from beatwire.recordings import RecordingError, find_recordings, read_annotations, read_recording
 from beatwire.recordings.core.source import StrPath
+from beatwire.recordings.formats.reader import for_device
 from beatwire.train.examples import marks
 from beatwire.train.examples.annotated import Example
 from beatwire.train.examples.model_labels import with_plain_beats
@@ -71,14 +72,15 @@ def _verdicts_in(folder: Path) -> dict[str, str]:
 def _read(
     path: Path, lead: str | None, fs: float | None, verdicts: Callable[[Path], dict[str, str]]
 ) -> Example:
-    recording = read_recording(path, lead, fs)
+    stored = read_recording(path, lead, fs)
+    recording = for_device(stored)
     example = Example.unlabelled(recording)
     if verdict := verdicts(path.parent).get(recording.name) or verdicts(path.parent).get(path.name):
         return marks.with_verdict(with_plain_beats(example), verdict)
     if Path(f"{path}.hea").exists() and (alarm := challenges.read_alarm(path)):
         return marks.with_alarm(with_plain_beats(example), alarm)
     try:
-        annotations = read_annotations(path, fs=recording.fs)
+        annotations = read_annotations(path, fs=stored.fs).at_rate(recording.fs)
     except RecordingError as error:
         raise ValueError(
             f"{error}; nor has it a row in {path.parent / challenges.LABEL_FILE}"

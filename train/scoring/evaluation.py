@@ -10,15 +10,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from beatwire.device import EVENT_KINDS, Episode, Limits, Model, load_model, run
-from beatwire.recordings import (
-    Annotations,
-    RecordingReader,
-    open_recording,
-    read_annotations,
-)
+from beatwire.device import EVENT_KINDS, Episode, Limits, Model, load_model
+from beatwire.recordings import Annotations, RecordingReader, read_annotations
 from beatwire.recordings.core.source import StrPath
 from beatwire.recordings.databases.find import recording_name
+from beatwire.recordings.formats.all_leads import open_leads
 from beatwire.recordings.labels.files import find_where, has_labels
 from beatwire.train.scoring.beats import BeatScore
 from beatwire.train.scoring.challenges import (
@@ -32,6 +28,7 @@ from beatwire.train.scoring.challenges import (
 )
 from beatwire.train.scoring.episodes import EpisodeScore, annotated_episodes, score_episodes
 from beatwire.train.scoring.false_alarms import FalseAlarms, count_false_alarms, kinds_told_by
+from beatwire.train.scoring.findings import find_in, samples_in
 from beatwire.train.scoring.matching import LEARNING_S, MATCH_WINDOW_S, Pairs, match_beats
 from beatwire.train.scoring.whole_records import AlarmRecord, VerdictRecord, label_reader
 
@@ -241,7 +238,8 @@ def evaluate(
     records, alarms, verdicts = [], [], []
     too_short = {}
     for path in progress(paths):
-        recording = open_recording(path, lead, fs)
+        leads = open_leads(path, lead, fs)
+        recording = leads[0]
         name = recording.name if stems[recording.name] == 1 else str(path)
         label = None if has_labels(path, reference) else label_of(path)
         chosen = _choose_limits(ALARM_LIMITS if isinstance(label, Alarm) else Limits(), limits)
@@ -250,17 +248,17 @@ def evaluate(
                 raise ValueError(
                     f"{name} lasts {recording.seconds:.1f} s, but its alarm is at 300 s"
                 )
-            _, episodes, _ = _find(subject, recording, name, chosen)
+            _, episodes, _ = _find(subject, leads, name, chosen)
             alarms.append(AlarmRecord(name, label, label.is_kept_by(episodes), chosen))
         elif label:
-            _, episodes, verdict = _find(subject, recording, name, chosen)
+            _, episodes, verdict = _find(subject, leads, name, chosen)
             verdicts.append(VerdictRecord(name, label, verdict, episodes))
         else:
             truth = true_files.read(recording)
             if recording.seconds <= start_s:
                 too_short[name] = recording.seconds
                 continue
-            test, episodes, _ = _find(subject, recording, name, chosen)
+            test, episodes, _ = _find(subject, leads, name, chosen)
             own = episodes if isinstance(subject, Model) else None
             records.append(
                 RecordEvaluation(
@@ -287,17 +285,18 @@ def _choose_limits(defaults: Limits, given: Limits | Mapping[str, int] | None) -
 
 
 def _find(
-    subject: Model | AnnotationFiles, recording: RecordingReader, name: str, limits: Limits
+    subject: Model | AnnotationFiles, leads: list[RecordingReader], name: str, limits: Limits
 ) -> tuple[Annotations, list[Episode], str | None]:
     """The marks, the episodes and the verdict."""
+    recording = leads[0]
     if isinstance(subject, AnnotationFiles):
         marks = subject.read(recording)
         return marks, annotated_episodes(marks, recording.seconds), None
     try:
-        results = run(recording.read().samples, recording.fs, subject, limits)
+        results = find_in(leads, subject, limits)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from error
-    beats = Annotations(recording.fs, results.samples, results.labels)
+    beats = Annotations(recording.fs, samples_in(recording, results), results.labels)
     return beats, results.episodes, results.verdict
 
 

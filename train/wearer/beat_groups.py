@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device import FEATURE_NAMES, LABELS, Results
-from beatwire.recordings import NO_SIGNAL, Recording
-from beatwire.train.methods.measures.signals import Floats, Indices, cut
+from beatwire.device import LABELS, Results
+from beatwire.device.brief import earliness
+from beatwire.recordings import NO_SIGNAL
+from beatwire.recordings.formats.reader import Lead
+from beatwire.train.methods.measures.signals import Floats, Indices
 from beatwire.train.methods.unsupervised.shapes import (
     TEMPLATE_AFTER_S,
     TEMPLATE_BEFORE_S,
+    cut_piecewise,
     group_shapes,
 )
 
@@ -52,7 +55,7 @@ class BeatGroup:
         return len(self.members)
 
 
-def beat_groups(recording: Recording, results: Results, most: int = MOST_GROUPS) -> list[BeatGroup]:
+def beat_groups(recording: Lead, results: Results, most: int = MOST_GROUPS) -> list[BeatGroup]:
     """At most `most` groups of the beats in `results`, commonest first; always the same ones.
 
     A rare shape that looks ectopic is kept before a commoner one that looks like noise. A beat like
@@ -62,8 +65,7 @@ def beat_groups(recording: Recording, results: Results, most: int = MOST_GROUPS)
         raise ValueError(f"cannot sort beats into {most} groups; ask for 1 or more")
     positions = results.samples.clip(0, len(recording.samples) - 1)
     labels = results.beats["label"]
-    earliness = results.beats["features"][:, FEATURE_NAMES.index("rr_over_sinus")]
-    early = ((earliness < EARLY_BELOW) & ~_in_af(results)) | (labels == _S)
+    early = ((earliness(results.beats) < EARLY_BELOW) & ~_in_af(results)) | (labels == _S)
     found = group_shapes(recording.samples, recording.fs, positions, max_shapes=SHAPES_SEARCHED)
     ventricular = np.isin(labels, _VENTRICULAR)
 
@@ -102,9 +104,10 @@ def _in_af(results: Results) -> NDArray[np.bool_]:
     return inside
 
 
-def _median_beat(recording: Recording, positions: NDArray[np.int64]) -> Floats:
+def _median_beat(recording: Lead, positions: NDArray[np.int64]) -> Floats:
     before, after = round(TEMPLATE_BEFORE_S * recording.fs), round(TEMPLATE_AFTER_S * recording.fs)
     some = np.random.default_rng(0).permutation(positions)[:TEMPLATE_BEATS]
-    windows = np.ma.masked_equal(cut(recording.samples, some, before, before + after), NO_SIGNAL)
+    raw = cut_piecewise(recording.samples, some, before, before + after)
+    windows = np.ma.masked_equal(raw, NO_SIGNAL)
     levelled = windows.astype(np.float64) - np.ma.median(windows, axis=1, keepdims=True)
     return np.ma.median(levelled, axis=0).filled(0)

@@ -8,15 +8,23 @@ import json
 import math
 import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from beatwire.device import LABELS, Results
-from beatwire.recordings import Annotations, Recording
+from beatwire.device import EVENT_KINDS, LABELS, Episode, Results
+from beatwire.recordings import (
+    Annotations,
+    Recording,
+    RecordingError,
+    RecordingReader,
+    open_recording,
+)
 from beatwire.recordings.core.atomic import whole_file
+from beatwire.recordings.formats.reader import Lead, pieces_of
 from beatwire.train.wearer.beat_groups import BeatGroup
 
 FORMAT = "beatwire-shape-labels"
@@ -28,8 +36,10 @@ class ShapeLabelsError(ValueError):
     """A shape-label file is damaged, holds no choice, or was made for another recording."""
 
 
-def _identity(recording: Recording) -> dict[str, Any]:
-    checksum = zlib.crc32(np.ascontiguousarray(recording.samples, "<i2").data)
+def _identity(recording: Lead) -> dict[str, Any]:
+    checksum = 0
+    for piece in pieces_of(recording):
+        checksum = zlib.crc32(np.ascontiguousarray(piece, "<i2").data, checksum)
     return {
         "name": recording.name,
         "lead": recording.lead,
@@ -40,7 +50,7 @@ def _identity(recording: Recording) -> dict[str, Any]:
 
 
 def shape_labels_document(
-    recording: Recording,
+    recording: Lead,
     results: Results,
     groups: Sequence[BeatGroup],
     choices: Mapping[int, str] | None = None,
@@ -94,30 +104,71 @@ def labelled_lead(path: str | PathLike[str]) -> tuple[str, float]:
     return identity["lead"], identity["fs"]
 
 
+def is_label_file(path: str | PathLike[str]) -> bool:
+    """Whether a file is meant as one of these, and not as annotations."""
+    with Path(path).open("rb") as file:
+        return Path(path).suffix.lower() == ".json" or file.read(2) == b'{"'
+
+
+def open_as_labelled(
+    source: str | PathLike[str], path: str | PathLike[str], lead: str | None, fs: float | None
+) -> RecordingReader:
+    """Opens a recording at the labels' lead and rate, where none is given."""
+    own_lead, own_fs = labelled_lead(path)
+    # A fast file was labelled at a lower rate. If it is another file, its checksum will tell.
+    for rate in (fs or own_fs, fs):
+        with suppress(RecordingError):
+            return open_recording(source, lead or own_lead, rate)
+    return open_recording(source, lead, fs)
+
+
 def read_shape_labels(path: str | PathLike[str], recording: Recording) -> Annotations:
     """The beats of the groups that a person confirmed or corrected, each with its group's label.
 
     Unreviewed groups are left out: their labels are only the device's. Q marks noise, or beats
     that cannot be classified. Each beat's note names its group, counted from 1 as in the report.
     """
-    document = _load(path)
-    _check_recording(path, document["recording"], recording)
-    samples, symbols, notes = [], [], []
-    for number, group in enumerate(document["groups"], 1):
-        if problem := _group_problem(group, len(recording.samples)):
-            raise ShapeLabelsError(f"{path}: group {number} {problem}")
-        if group["state"] != UNREVIEWED:
-            samples += np.cumsum(group["sample_steps"], dtype=np.int64).tolist()
-            symbols += [group["label"]] * len(group["sample_steps"])
-            notes += [f"group {number}"] * len(group["sample_steps"])
-    if not samples:
+    beats = read_choices(path, recording)[0]
+    if not len(beats):
         raise ShapeLabelsError(
             f"{path} has no reviewed group; choose labels in the report's shape gallery "
             "and save again"
         )
-    if len(set(samples)) < len(samples):
+    return beats
+
+
+def read_choices(path: str | PathLike[str], recording: Lead) -> tuple[Annotations, list[Episode]]:
+    """The reviewed beats, as for `read_shape_labels`, and the rejected episodes."""
+    document = _load(path)
+    _check_recording(path, document["recording"], recording)
+    parts, symbols, notes = [np.empty(0, np.int64)], [], []
+    for number, group in enumerate(document["groups"], 1):
+        if problem := _group_problem(group, len(recording.samples)):
+            raise ShapeLabelsError(f"{path}: group {number} {problem}")
+        if group["state"] != UNREVIEWED:
+            parts.append(np.cumsum(group["sample_steps"], dtype=np.int64))
+            symbols.append(group["label"])
+            notes.append(f"group {number}")
+    samples, counts = np.concatenate(parts), [len(part) for part in parts[1:]]
+    if len(np.unique(samples)) < len(samples):
         raise ShapeLabelsError(f"{path} lists a beat more than once")
-    return Annotations(recording.fs, samples, symbols, notes)
+    each = (np.array(texts, np.str_).repeat(counts) for texts in (symbols, notes))
+    rejected = document.get("rejected", [])
+    if not isinstance(rejected, list) or not all(_is_episode(e, recording) for e in rejected):
+        raise ShapeLabelsError(
+            f"{path}: each rejected episode needs a kind, and start_s and end_s in the recording"
+        )
+    episodes = [Episode(entry["start_s"], entry["end_s"], entry["kind"]) for entry in rejected]
+    return Annotations(recording.fs, samples, *each), episodes
+
+
+def _is_episode(entry: Any, recording: Lead) -> bool:
+    return (
+        isinstance(entry, dict)
+        and entry.get("kind") in EVENT_KINDS
+        and all(type(entry.get(key)) in (int, float) for key in ("start_s", "end_s"))
+        and 0 <= entry["start_s"] <= entry["end_s"] <= recording.seconds + 1
+    )
 
 
 def _load(path: str | PathLike[str]) -> dict[str, Any]:
@@ -145,7 +196,7 @@ def _load(path: str | PathLike[str]) -> dict[str, Any]:
     return document
 
 
-def _check_recording(path: str | PathLike[str], saved: dict[str, Any], given: Recording) -> None:
+def _check_recording(path: str | PathLike[str], saved: dict[str, Any], given: Lead) -> None:
     """Names do not count: a file may be renamed, and its samples are still the same."""
     actual = _identity(given)
     same_samples = all(saved[key] == actual[key] for key in ("length", "crc32"))

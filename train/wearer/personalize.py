@@ -1,7 +1,6 @@
 """Adapts a model to one wearer, from a few labels."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -10,12 +9,12 @@ from beatwire.device.reference.model.classify import classify
 from beatwire.recordings import (
     Annotations,
     Recording,
-    RecordingError,
+    open_recording,
     read_annotations,
     read_label_file,
-    read_recording,
 )
 from beatwire.recordings.core.source import StrPath
+from beatwire.recordings.formats.reader import for_device
 from beatwire.recordings.simulate import Noise, simulate
 from beatwire.train.examples import augment
 from beatwire.train.examples.annotated import Example, Rows, beat_rows
@@ -23,7 +22,7 @@ from beatwire.train.examples.splice import splice
 from beatwire.train.scoring.beats import BeatScore
 from beatwire.train.scoring.table import table
 from beatwire.train.wearer.fine_tune import tune
-from beatwire.train.wearer.label_file import labelled_lead, read_shape_labels
+from beatwire.train.wearer.label_file import is_label_file, open_as_labelled, read_shape_labels
 
 _UNLABELLED = -1
 # How much each kind of row counts, beside the wearer's own beats as recorded.
@@ -63,23 +62,15 @@ def read_wearer(
     source: StrPath, labels: StrPath | None = None, lead: str | None = None, fs: float | None = None
 ) -> tuple[Recording, Annotations]:
     """A recording with its labels: a shape-label file, any annotations, or those beside it."""
-    if labels is not None and _is_json(Path(labels)):
-        labelled_on, labelled_fs = labelled_lead(labels)
-        try:
-            recording = read_recording(source, lead or labelled_on, fs or labelled_fs)
-        except RecordingError:
-            # Another recording altogether, perhaps: reading the labels will say so.
-            recording = read_recording(source, lead, fs)
+    if labels is not None and is_label_file(labels):
+        recording = for_device(open_as_labelled(source, labels, lead, fs)).read()
         return recording, read_shape_labels(labels, recording)
-    recording = read_recording(source, lead, fs)
+    reader = open_recording(source, lead, fs)
     if labels is None:
-        return recording, read_annotations(source, fs=recording.fs)
-    return recording, read_label_file(labels, source, recording.fs)
-
-
-def _is_json(path: Path) -> bool:
-    with path.open("rb") as file:
-        return path.suffix.lower() == ".json" or file.read(2) == b'{"'
+        marks = read_annotations(source, fs=reader.fs)
+    else:
+        marks = read_label_file(labels, source, reader.fs)
+    return for_device(reader).read(), marks
 
 
 def _labelled(recording: Recording, labels: Annotations, model: Model) -> Example:

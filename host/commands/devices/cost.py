@@ -68,11 +68,12 @@ def run(args: argparse.Namespace) -> int:
     from beatwire.device import load_model
     from beatwire.host.firmware.cost import measure_cost
     from beatwire.recordings import open_recording
+    from beatwire.recordings.formats.reader import for_device
 
     model = load_model(args.model)
     model = model.for_beats_only() if args.beats_only else model
     reader = open_recording(args.recording, args.lead, args.fs)
-    recording = reader.read(0, round(min(args.seconds, reader.seconds) * reader.fs))
+    recording = for_device(reader).head(args.seconds).read()
     cost = measure_cost(recording, args.cpu, model, args.samples_per_call, loader=args.loader)
     failures = [] if cost.equals_host else ["the image's results differ from the host's"]
     for name, (figure, unit) in _BUDGETS.items():

@@ -163,13 +163,14 @@ def _source(own: argparse.Namespace) -> "Source":
     from beatwire.host.monitor import Port, Replay
     from beatwire.host.monitor.names import printable
     from beatwire.recordings import open_recording
+    from beatwire.recordings.formats.reader import for_device
 
     if own.model:
         load_model(own.model)  # here its error can name the wearer
     if own.replay is None:
         signal = None if own.send is None else own.send == "signal"
         return Port(own.port, own.name, own.baud, signal, own.fs, own.gain, own.model, _limits(own))
-    recording = open_recording(own.replay, own.lead, own.fs)
+    recording = for_device(open_recording(own.replay, own.lead, own.fs))
     print(printable(f"{own.replay}: {recording.description}"), file=sys.stderr)
     return Replay(
         recording, own.speed, own.loop, own.target, own.baud, own.name, own.model, _limits(own)

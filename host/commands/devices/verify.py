@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,9 +22,13 @@ from beatwire.host.commands.limits import add_limit_flags, limits_from
 if TYPE_CHECKING:
     from beatwire.device import Model
     from beatwire.host.parity import Verdict
-    from beatwire.recordings import Recording
+    from beatwire.recordings import RecordingReader
+    from beatwire.recordings.formats.reader import Lead
 
 _TELEMETRY_S = 30
+# An emulated ADC runs on while the device starts.
+_SPARE_S = 3600
+_MOST_HELD_SAMPLES = 2**25
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -116,12 +121,11 @@ def _verify(args: argparse.Namespace) -> "Verdict":
     if args.telemetry:
         link["limits"] = None if limits == Limits() else limits
         seconds = args.seconds or _TELEMETRY_S
-        return parity.verify_telemetry(
-            _read(args, None), args.target, models, seconds=seconds, **link
-        )
+        fed = [reader.read() for reader in _open(args, seconds + _SPARE_S)]
+        return parity.verify_telemetry(fed, args.target, models, seconds=seconds, **link)
     if args.seconds and not args.recordings:
         raise ValueError("--seconds needs a recording, or --telemetry")
-    recordings = _read(args, args.seconds) if args.recordings else golden_inputs()
+    recordings = _inputs(args) if args.recordings else golden_inputs()
     return parity.verify(recordings, args.target, models, limits=limits, seed=args.seed, **link)
 
 
@@ -136,12 +140,22 @@ def _golden_model_name(path: str, model: "Model", source: str) -> str:
     raise ValueError(f"{path} was made for another model; leave out --model")
 
 
-def _read(args: argparse.Namespace, seconds: float | None) -> "list[Recording]":
+def _open(args: argparse.Namespace, seconds: float) -> "Iterator[RecordingReader]":
     from beatwire.recordings import find_recordings, open_recording
+    from beatwire.recordings.formats.reader import for_device
 
-    recordings = []
     for path in find_recordings(args.recordings) if args.recordings else []:
-        reader = open_recording(path, args.lead, args.fs)
-        length = min(seconds or math.inf, reader.seconds)
-        recordings.append(reader.read(0, round(length * reader.fs)))
-    return recordings
+        yield for_device(open_recording(path, args.lead, args.fs)).head(seconds)
+
+
+def _inputs(args: argparse.Namespace) -> "list[Lead]":
+    """Short recordings are read at once, as far as there is room, so that their files close."""
+    from beatwire.host.parity.checks import PIECE_SAMPLES
+
+    inputs: list[Lead] = []
+    room = _MOST_HELD_SAMPLES
+    for reader in _open(args, args.seconds or math.inf):
+        is_held = len(reader) <= min(room, PIECE_SAMPLES)
+        inputs.append(reader.read() if is_held else reader)
+        room -= is_held * len(reader)
+    return inputs

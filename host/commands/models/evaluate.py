@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="also write a page with the confusion matrix, the worst records and example errors",
     )
-    add_reading_flags(parser)
+    add_reading_flags(parser, joins_leads=True)
     add_json_flag(parser)
     add_limit_flags(parser)
 

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the folder for <stem>.beats.csv, <stem>.events.csv and <stem>.bw",
     )
     add_model_flag(parser)
-    add_reading_flags(parser)
+    add_reading_flags(parser, joins_leads=True)
     parser.add_argument(
         "--jobs", type=int, metavar="N", help="recordings to work on at once (default: one a core)"
     )
@@ -45,8 +45,9 @@ def _summary(outcome: "Outcome") -> str:
     events = ", ".join(f"{count} {kind}" for kind, count in outcome.events.items())
     beats = f"{sum(outcome.beats.values())} beats ({classes})" if classes else "no beats"
     verdict = f"\n  verdict: {outcome.verdict}" if outcome.verdict else ""
+    joined = f", joined with {', '.join(outcome.joined_leads)}" if outcome.joined_leads else ""
     return (
-        f"{outcome.recording}: {outcome.understood}\n"
+        f"{outcome.recording}: {outcome.understood}{joined}\n"
         f"  {beats}; {f'events: {events}' if events else 'no events'} -> {outcome.files[0]}"
         f"{verdict}"
     )

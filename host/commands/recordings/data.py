@@ -38,7 +38,7 @@ def _list(args: argparse.Namespace) -> str:
     counts = {name: len(list((folder / name).glob("**/*.hea"))) for name in DATABASES}
     if args.json:
         return json.dumps({"folder": str(folder), "records": counts})
-    lines = (f"  {name:10}{count:5} records" for name, count in counts.items())
+    lines = (f"  {name:12}{count:5} records" for name, count in counts.items())
     return "\n".join([str(folder), *lines])
 
 

@@ -47,10 +47,15 @@ def value_axis(values: ArrayLike, least_span: float, steps: int = 4) -> Axis:
     return Axis(ticks[0], ticks[-1], {tick: f"{tick:zg}" for tick in ticks})
 
 
+def time_step(seconds: float) -> int:
+    """From one tick of a time axis to the next."""
+    steps = (*_TIME_STEPS_S, *(3600 * hours for hours in _TIME_STEPS_H))
+    return next((s for s in steps if seconds / s < MOST_TIME_TICKS + 0.5), steps[-1])
+
+
 def time_axis(seconds: float) -> Axis:
     """From the start of a recording to its end."""
-    steps = (*_TIME_STEPS_S, *(3600 * hours for hours in _TIME_STEPS_H))
-    step = next((s for s in steps if seconds / s < MOST_TIME_TICKS + 0.5), steps[-1])
+    step = time_step(seconds)
     ticks = range(0, math.floor(seconds + 0.01) + 1, step)
     size, unit = (3600, "h") if step >= 3600 else (60, "min") if step >= 60 else (1, "s")
     return Axis(0, seconds, {float(tick): f"{tick // size} {unit}" for tick in ticks})

@@ -1,7 +1,7 @@
 """ECG on the usual paper grid. A full strip prints at a true 25 mm/s."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from beatwire.host.display.words import clock, lead_name
 from beatwire.host.measurements.hrv import Floats
 from beatwire.host.report.drawing.charts import polyline
-from beatwire.recordings import NO_SIGNAL, Recording, RecordingReader
+from beatwire.recordings import NO_SIGNAL
+from beatwire.recordings.formats.reader import Lead
 
-Lead = Recording | RecordingReader
 # Beat times in seconds, and a label for each.
 Beats = tuple[Floats, NDArray[np.str_]]
 
@@ -40,6 +40,7 @@ class Strip:
     """Leads above each other. Places are percentages of the width.
 
     `rows` maps a name to a row of (place, beat label); `focus` is what the strip is there to show.
+    `episode` is the kind, start and end of one that a reader may reject.
     """
 
     title: str
@@ -48,15 +49,14 @@ class Strip:
     ticks: list[tuple[float, str]] = field(default_factory=list)
     rows: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
     focus: tuple[float, float] | None = None
+    episode: tuple[str, float, float] | None = None
 
 
 def read_trace(lead: Lead, start_s: float, seconds: float) -> tuple[Floats, Floats]:
     """Times from `start_s`, and the counts there with NaN in the gaps."""
     first = max(0, math.ceil(start_s * lead.fs))
     stop = max(first, math.floor((start_s + seconds) * lead.fs) + 1)
-    raw = (
-        lead.samples[first:stop] if isinstance(lead, Recording) else lead.read(first, stop).samples
-    )
+    raw = lead.samples[first:stop]
     times = (first + np.arange(len(raw))) / lead.fs - start_s
     values = np.where(raw == NO_SIGNAL, np.nan, raw)
     size = math.ceil(2 * lead.fs / MOST_POINTS_PER_S)
@@ -138,15 +138,16 @@ def strip(
     focus: tuple[float, float] | None = None,
     seconds: float = STRIP_S,
     scale: Scale | None = None,
+    say: Callable[[float], str] = clock,
 ) -> Strip:
-    """The leads from `start_s`, under a row of labels for each of `beats`."""
+    """The leads from `start_s`, under a row of labels for each of `beats`; `say` writes times."""
 
     def place(time_s: float) -> float:
         return round(100 * min(max((time_s - start_s) / seconds, 0), 1), 2)
 
     rows = {}
     for name, (times, labels) in beats.items():
-        shown = np.flatnonzero((times > start_s + 0.03) & (times < start_s + seconds - 0.03))
+        shown = range(*times.searchsorted([start_s + 0.03, start_s + seconds - 0.03]))
         rows[name] = [(place(times[index]), str(labels[index])) for index in shown]
     last_s = min(start_s + seconds - 0.25, leads[0].seconds + 0.01)
     whole_seconds = range(max(0, math.ceil(start_s + 0.25)), math.ceil(last_s))
@@ -154,7 +155,7 @@ def strip(
         title,
         detail,
         [_lane(lead, start_s, seconds, scale) for lead in leads],
-        [(place(second), clock(second)) for second in whole_seconds],
+        [(place(second), say(second)) for second in whole_seconds],
         rows,
         focus and (place(focus[0]), place(focus[1])),
     )

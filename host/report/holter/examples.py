@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from beatwire.host.display.words import (
     KIND_NAMES,
     LABEL_NAMES,
     STANDARD_LEADS,
-    clock,
     counted,
     duration,
 )
@@ -19,7 +18,6 @@ from beatwire.host.measurements.median_beat import TIMES_S
 from beatwire.host.report.drawing.charts import Axis, Chart, value_axis
 from beatwire.host.report.drawing.strips import (
     STRIP_S,
-    Lead,
     Scale,
     Strip,
     cleanest,
@@ -29,11 +27,13 @@ from beatwire.host.report.drawing.strips import (
     value_range,
 )
 from beatwire.host.report.holter.summary import NOT_READABLE, Summary
+from beatwire.recordings.formats.reader import Lead
 
 WHOLE_UP_TO_S = 65
 MOST_LEADS_IN_A_STRIP = 3
 LEAD_IN_S = 2.0
 CANDIDATES = 50
+MOST_NOTE_STRIPS = 100
 PANEL_S = STRIP_S / 4
 # The gravest kinds get the most room.
 STRIPS_OF_KIND = {"vf": 4, "asystole": 4, "vt": 3, "af": 2, "flutter": 2, "pause": 2}
@@ -59,6 +59,7 @@ class Examples:
             start_around(time_s, summary.recording.seconds),
             {"": (summary.times_s, summary.labels)},
             focus,
+            say=summary.tick,
         )
 
     def span(self, title: str, detail: str, start_s: float, end_s: float) -> Strip:
@@ -76,22 +77,23 @@ class Examples:
         span = max(np.ptp(value_range(read_trace(recording, s, STRIP_S)[1])) for s in starts)
         scale = Scale.fitting(span, recording.counts_per_mv)
         beats = {"": (self.summary.times_s, self.summary.labels)}
-        return [strip("", "", [recording], start, beats, scale=scale) for start in starts]
+        say = self.summary.tick
+        return [strip("", "", [recording], at, beats, scale=scale, say=say) for at in starts]
 
     def rhythm(self) -> list[Strip]:
         """The usual rhythm and its extremes."""
         summary = self.summary
         usual_s = self._usual_time()
         usual = "Usual rhythm" if len(summary.labels) else "The signal"
-        strips = [self.at(usual, f"at {clock(usual_s)}", usual_s)]
+        strips = [self.at(usual, f"at {summary.clock(usual_s)}", usual_s)]
         for title, rate in (("Slowest", summary.slowest), ("Fastest", summary.fastest)):
             if rate:
-                detail = f"{rate.value:.0f} a minute over 10 s, at {clock(rate.time_s)}"
+                detail = f"{rate.value:.0f} a minute over 10 s, at {summary.clock(rate.time_s)}"
                 strips.append(self.at(title, detail, rate.time_s))
         # A pause that is an episode has its strip there.
         if (rr := summary.longest_rr) and not {"pause", "asystole"} & summary.spans.keys():
             start_s, end_s = rr.time_s - rr.value / 2, rr.time_s + rr.value / 2
-            detail = f"{rr.value:.2f} s at {clock(start_s)}"
+            detail = f"{rr.value:.2f} s at {summary.clock(start_s)}"
             strips.append(self.span("Longest RR", detail, start_s, end_s))
         for label in "VS":
             runs = summary.runs(label)
@@ -100,7 +102,8 @@ class Examples:
                 start_s, end_s = summary.times_s[[first, first + runs.longest - 1]]
                 rate_bpm = 60 * (runs.longest - 1) / (end_s - start_s)
                 title = f"Longest {LABEL_NAMES[label]} run"
-                detail = f"{runs.longest:,} beats at {rate_bpm:.0f} a minute, from {clock(start_s)}"
+                detail = f"{runs.longest:,} beats at {rate_bpm:.0f} a minute"
+                detail += f", from {summary.clock(start_s)}"
                 strips.append(self.span(title, detail, start_s - 0.1, end_s + 0.1))
         return strips
 
@@ -112,7 +115,7 @@ class Examples:
             strips[kind] = []
             for rank, index in enumerate(longest[: STRIPS_OF_KIND.get(kind, 1)]):
                 start_s, end_s = spans[index]
-                facts = [f"{duration(end_s - start_s)} from {clock(start_s)}"]
+                facts = [f"{duration(end_s - start_s)} from {self.summary.clock(start_s)}"]
                 times = self.summary.times_s
                 inside = times[(times >= start_s - 0.01) & (times <= end_s + 0.01)]
                 if len(inside) >= 3 and kind not in (*NOT_READABLE, "vf"):
@@ -120,8 +123,17 @@ class Examples:
                     facts.append(f"{counted(len(inside), 'beat')} at {rate:.0f} a minute")
                 if rank == 0 and len(spans) > 1:
                     facts.append(f"the longest of {len(spans):,}")
-                strips[kind].append(self.span(KIND_NAMES[kind], ", ".join(facts), start_s, end_s))
+                shown = self.span(KIND_NAMES[kind], ", ".join(facts), start_s, end_s)
+                strips[kind].append(replace(shown, episode=(kind, start_s, end_s)))
         return strips
+
+    def notes(self) -> list[Strip]:
+        """A strip for each of the first notes in the file."""
+        notes = self.summary.daytime.notes if self.summary.daytime else ()
+        return [
+            self.at(text[:200], f"at {self.summary.clock(at)}", at, (at - 0.05, at + 0.05))
+            for at, text in notes[:MOST_NOTE_STRIPS]
+        ]
 
     def panels(self) -> list[Strip]:
         """More than three leads in groups of three, all of the same moment and at one gain."""
@@ -145,7 +157,7 @@ class Examples:
         # Leads beyond the twelfth go side by side, in a row below the four groups.
         groups = [lanes[at : at + 3] for at in range(0, min(len(lanes), 12), 3)]
         groups += [[lane] for lane in lanes[12:]]
-        return [Strip("", clock(start_s), group) for group in groups]
+        return [Strip("", summary.clock(start_s), group) for group in groups]
 
     def _usual_time(self) -> float:
         """A normal beat amid many others, at about the usual rate."""
@@ -199,8 +211,8 @@ def measured_beat(summary: Summary) -> tuple[Chart, list[tuple[str, float]]] | N
         first, last, {float(ms): str(ms) for ms in range(-400, 800, 200) if first <= ms <= last}
     )
     title = (
-        f"Median of {len(stretch.beat.samples)} normal beats from {clock(stretch.start_s)}, "
-        f"{'mV' if gain else 'counts'} against ms"
+        f"Median of {len(stretch.beat.samples)} normal beats "
+        f"from {summary.clock(stretch.start_s)}, {'mV' if gain else 'counts'} against ms"
     )
     chart, names = Chart(title, x, y), []
     for name, (onset, end) in waves.items():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beatwire.host.display.words import clock
+from beatwire.device import LABELS, Results
 from beatwire.host.report.drawing.strips import (
     MM_PER_S,
     Lane,
@@ -35,6 +35,7 @@ class Card:
     examples: list[Strip]
     device_labels: list[tuple[str, int]]
     rr_ms: float | None
+    choice: str
 
 
 def cards(summary: Summary, groups: list[BeatGroup]) -> list[Card]:
@@ -68,12 +69,13 @@ def _card(summary: Summary, group: BeatGroup, scale: Scale) -> Card:
     examples = [
         strip(
             "",
-            clock(time_s),
+            summary.clock(time_s),
             [recording],
             time_s - 0.55 * EXAMPLE_S,
             {"": (times, summary.labels)},
             (time_s - 0.12, time_s + 0.12),
             EXAMPLE_S,
+            say=summary.tick,
         )
         for time_s in chosen
     ]
@@ -82,9 +84,24 @@ def _card(summary: Summary, group: BeatGroup, scale: Scale) -> Card:
         Lane(path, round(width_s * MM_PER_S, 1), scale.height_mm, scale.words),
         "".join(cloud),
         examples,
-        Counter(summary.labels[group.members].tolist()).most_common(),
+        Counter(unreviewed(summary).labels[group.members].tolist()).most_common(),
         _median_rr_ms(summary, group),
+        _earlier_choice(summary, group),
     )
+
+
+def unreviewed(summary: Summary) -> Results:
+    """The beats as they were before any shape was labelled, so that the shapes stay the same."""
+    return (summary.review and summary.review.before_shapes) or summary.results
+
+
+def _earlier_choice(summary: Summary, group: BeatGroup) -> str:
+    """The label that all of the group's beats were given, if there is one."""
+    if not (summary.review and summary.review.chosen):
+        return ""
+    beats, codes = summary.review.chosen
+    own = codes[np.isin(beats, group.members)]
+    return LABELS[own[0]] if len(own) == group.count and not np.ptp(own) else ""
 
 
 def _median_rr_ms(summary: Summary, group: BeatGroup) -> float | None:

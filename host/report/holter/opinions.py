@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from beatwire.device import LABELS
-from beatwire.host.display.words import clock, counted, duration
-from beatwire.host.report.drawing.strips import Lead, Strip
+from beatwire.host.display.words import counted, duration
+from beatwire.host.report.drawing.strips import Strip
 from beatwire.host.report.holter.examples import Examples
 from beatwire.recordings import Recording
+from beatwire.recordings.formats.reader import Lead, for_device
 from beatwire.train.methods import LABEL_NAMES, TrainedMethod, second_opinion
 from beatwire.train.methods.measures.truth import FRANK_LEADS
 
@@ -31,7 +32,9 @@ class Opinion:
 def _leads_for(method: TrainedMethod, leads: Sequence[Lead]) -> list[Recording]:
     frank = [lead for lead in leads if lead.lead.lower() in FRANK_LEADS]
     chosen = frank if method.most_leads == len(frank) == 3 else leads[: method.most_leads]
-    return [lead if isinstance(lead, Recording) else lead.read() for lead in chosen]
+    return [
+        lead if isinstance(lead, Recording) else lead.read() for lead in map(for_device, chosen)
+    ]
 
 
 def ask(method: TrainedMethod, examples: Examples) -> Opinion:
@@ -48,7 +51,9 @@ def ask(method: TrainedMethod, examples: Examples) -> Opinion:
 
     strips = [
         examples.at(
-            "Ischemic stretch", f"{duration(end - start)} from {clock(start)}", (start + end) / 2
+            "Ischemic stretch",
+            f"{duration(end - start)} from {summary.clock(start)}",
+            (start + end) / 2,
         )
         for start, end in sorted(opinion.stretches, key=lambda s: s[0] - s[1])[:MOST_STRIPS]
     ]
@@ -63,7 +68,7 @@ def ask(method: TrainedMethod, examples: Examples) -> Opinion:
         title = (
             f"Device: {summary.labels[index]}; {method.name}: {LABEL_NAMES[opinion.labels[index]]}"
         )
-        detail = f"at {clock(time_s)}; {counted(len(alike), 'such beat')}"
+        detail = f"at {summary.clock(time_s)}; {counted(len(alike), 'such beat')}"
         strips.append(examples.at(title, detail, time_s, (time_s - 0.12, time_s + 0.12)))
     names_of_leads = [lead.lead for lead in leads]
     return Opinion(method.name, names_of_leads, table, len(disagreeing), opinion.stretches, strips)

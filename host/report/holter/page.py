@@ -7,12 +7,14 @@ import numpy as np
 
 from beatwire.host.measurements.intervals import FIGURES, typical_intervals
 from beatwire.host.report.drawing.pages import write_page
-from beatwire.host.report.drawing.strips import Lead
 from beatwire.host.report.holter import trends
+from beatwire.host.report.holter.daytime import NIGHT_HOURS
 from beatwire.host.report.holter.examples import Examples, measured_beat
-from beatwire.host.report.holter.gallery import cards
+from beatwire.host.report.holter.gallery import cards, unreviewed
 from beatwire.host.report.holter.opinions import ask
 from beatwire.host.report.holter.summary import Summary
+from beatwire.host.report.holter.text import review_facts
+from beatwire.recordings.formats.reader import Lead
 from beatwire.train.methods import TrainedMethod
 from beatwire.train.wearer.beat_groups import beat_groups
 from beatwire.train.wearer.label_file import shape_labels_document
@@ -34,7 +36,7 @@ def write_report(
     recording = summary.recording
     examples = Examples(summary, other_leads)
     whole = examples.whole()
-    groups = beat_groups(recording, summary.results)
+    groups = beat_groups(recording, unreviewed(summary))
     write_page(
         path,
         "holter.html",
@@ -57,10 +59,13 @@ def write_report(
         whole=whole,
         rhythm_strips=[] if whole else examples.rhythm(),
         episode_strips=examples.episodes(),
+        note_strips=examples.notes(),
+        reviewed=summary.review and review_facts(summary),
+        night_hours=NIGHT_HOURS,
         panels=examples.panels(),
         opinions=[ask(method, examples) for method in methods],
         cards=cards(summary, groups),
-        shape_labels=shape_labels_document(recording, summary.results, groups),
+        shape_labels=shape_labels_document(recording, unreviewed(summary), groups),
     )
 
 

@@ -1,6 +1,7 @@
 """The figures of a Holter report, without any drawing."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device import LABELS, Limits, Model, Results, run
+from beatwire.device import LABELS, Episode, Limits, Model, Results, run
 from beatwire.device.names import ModelSource, named_model
 from beatwire.host.analyze.analysis import verdict_if_short
-from beatwire.host.display.words import KIND_NAMES
+from beatwire.host.display.words import KIND_NAMES, clock
 from beatwire.host.measurements.hrv import Floats, Hrv, Tachogram, heart_rate_variability, tachogram
 from beatwire.host.measurements.intervals import (
     FIGURES,
@@ -20,7 +21,10 @@ from beatwire.host.measurements.intervals import (
     measure_intervals,
     typical_intervals,
 )
+from beatwire.host.report.holter.daytime import DAY_S, Daytime
 from beatwire.recordings import Recording
+from beatwire.recordings.formats.reader import Lead, for_device
+from beatwire.train.scoring.findings import find_in
 
 JSON_VERSION = 1
 RATE_WINDOW_S = 10.0
@@ -49,15 +53,67 @@ class Runs:
     longest_at_s: float | None
 
 
+@dataclass(frozen=True)
+class Period:
+    """An hour, the days or the nights. Rates are beats a minute; the extremes are over 10 s."""
+
+    seconds: float
+    beats: int
+    lowest: float | None
+    mean: float | None
+    highest: float | None
+    supraventricular: int
+    ventricular: int
+    pauses: int
+    af_s: float
+    unreadable_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """What a person's labels covered, and how many of the device's beats they put right."""
+
+    annotated: int = 0
+    annotated_s: tuple[float, ...] = ()
+    by_shape: int = 0
+    changed: int = 0
+    added: int = 0
+    removed: int = 0
+    rejected: Sequence[Episode] = ()
+    # The gallery shows the same shapes again, with the beats and labels that were chosen.
+    before_shapes: Results | None = field(default=None, repr=False)
+    chosen: tuple[NDArray[np.int64], NDArray[np.uint8]] | None = field(default=None, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        counts = ("annotated", "by_shape", "changed", "added", "removed")
+        return {name: getattr(self, name) for name in counts} | {
+            "annotated_s": list(self.annotated_s) or None,
+            "rejected": [asdict(episode) for episode in self.rejected],
+        }
+
+
 @dataclass(frozen=True, eq=False)
 class Summary:
     """A recording and what the device pipeline made of it. Figures are worked out on demand."""
 
-    recording: Recording
+    recording: Lead
     results: Results
     model: Model
     limits: Limits
     model_name: str | None = None
+    joined_leads: Sequence[str] = ()
+    review: Review | None = None
+    daytime: Daytime | None = None
+
+    def clock(self, time_s: float) -> str:
+        """A moment, by the time of day if that is shown; with its day if one could mistake it."""
+        if not self.daytime:
+            return clock(time_s)
+        return self.daytime.say(time_s, with_day=self.recording.seconds > DAY_S)
+
+    def tick(self, time_s: float) -> str:
+        """As `clock`, but never with the day."""
+        return self.daytime.say(time_s) if self.daytime else clock(time_s)
 
     @property
     def verdict(self) -> str | None:
@@ -89,6 +145,11 @@ class Summary:
             start = 0.0 if episode.start_s < _EDGE_S else episode.start_s
             stop = end if episode.end_s is None or episode.end_s > end - _EDGE_S else episode.end_s
             found[episode.kind].append((start, stop))
+        if self.model.follows_rhythm:
+            # The device reports no couplet inside VT or beside noise, but each is a pair.
+            firsts, lengths = self._groups("V")
+            pairs = firsts[lengths == 2]
+            found["couplet"] = list(zip(self.times_s[pairs], self.times_s[pairs + 1], strict=True))
         return {kind: np.clip(rows, 0, end) for kind, rows in found.items() if rows}
 
     @cached_property
@@ -167,13 +228,55 @@ class Summary:
             return None
         return Moment(float(rr_s.max()), float(beats.times_s[rr_s.argmax()] - rr_s.max() / 2))
 
+    def _groups(self, label: str) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The first beat and the length of each row of beats of one class."""
+        edges = np.diff(np.r_[False, self.labels == label, False])
+        starts, stops = np.flatnonzero(edges).reshape(-1, 2).T
+        return starts, stops - starts
+
     def runs(self, label: str) -> Runs:
         """How the beats of one class are grouped."""
-        starts, stops = np.flatnonzero(np.diff(np.r_[0, self.labels == label, 0])).reshape(-1, 2).T
-        lengths = stops - starts
+        starts, lengths = self._groups(label)
         singles, pairs, runs = np.bincount(np.minimum(lengths, 3), minlength=4)[1:].tolist()
         at_s = float(self.times_s[starts[lengths.argmax()]]) if len(lengths) else None
         return Runs(singles, pairs, runs, int(lengths.max(initial=0)), at_s)
+
+    def period(self, spans: Floats) -> Period:
+        """The figures of some stretches of time together: rows of start and end, in order."""
+
+        def within(times: Floats) -> NDArray[np.intp]:
+            firsts, stops = times.searchsorted(spans.T)
+            return np.concatenate([np.empty(0, np.intp), *map(np.arange, firsts, stops)])
+
+        def covered(others: Floats) -> float:
+            return float(sum(np.diff(others.clip(*span)).sum() for span in spans))
+
+        beats, none = self.tachogram, np.empty((0, 2))
+        labels, intervals = self.labels[within(self.times_s)], within(beats.times_s)
+        rr_ms = beats.rr_ms[intervals[beats.readable[intervals]]]
+        rates = self.rates[1][within(self.rates[0])]
+        return Period(
+            float(np.diff(spans).sum()),
+            len(labels),
+            float(rates.min()) if len(rates) else None,
+            60_000 / float(rr_ms.mean()) if rr_ms.any() else None,
+            float(rates.max()) if len(rates) else None,
+            int(np.count_nonzero(labels == "S")),
+            int(np.count_nonzero(labels == "V")),
+            sum(len(within(self.spans.get(kind, none)[:, 0])) for kind in ("pause", "asystole")),
+            covered(self.spans.get("af", none)),
+            covered(self.unreadable),
+        )
+
+    @cached_property
+    def day_and_night(self) -> dict[str, Period]:
+        """Those of the two that the recording touches; nothing without the time of day."""
+        if not (self.daytime and self.daytime.start):
+            return {}
+        nights = self.daytime.nights(self.recording.seconds)
+        days = np.r_[0, nights.ravel(), self.recording.seconds].reshape(-1, 2)
+        both = {"day": self.period(days), "night": self.period(nights)}
+        return {name: period for name, period in both.items() if period.seconds}
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure, for JSON."""
@@ -210,6 +313,15 @@ class Summary:
                 for each in self.intervals
             ],
         }
+        figures |= {"joined_leads": list(self.joined_leads)} if self.joined_leads else {}
+        figures |= {"review": self.review.to_dict()} if self.review else {}
+        if daytime := self.daytime:
+            start = daytime.start
+            figures["clock"] = {
+                "began": start and daytime.say(0),
+                "date": start and start.day and start.day.isoformat(),
+                "notes": [{"time_s": time_s, "text": text} for time_s, text in daytime.notes],
+            } | {name: asdict(period) for name, period in self.day_and_night.items()}
         return _rounded(figures) | {"fs": recording.fs}
 
 
@@ -222,10 +334,21 @@ def _rounded(value: Any) -> Any:
 
 
 def summarize(
-    recording: Recording, model: ModelSource | None = None, limits: Limits | None = None
+    recording: Lead,
+    model: ModelSource | None = None,
+    limits: Limits | None = None,
+    other_leads: Sequence[Lead] = (),
 ) -> Summary:
-    """Run the device pipeline over a recording, by default with the shipped `mlp`."""
-    named, limits = named_model(model), limits or Limits()
-    results = run(recording.samples, recording.fs, named.model, limits)
+    """Run the device pipeline over a recording, by default with the shipped `mlp`.
+
+    `other_leads` are analysed too, and mend what was found where the first lead fails. With them,
+    or for a lead from `open_recording`, which is read in pieces, beats keep no features or scores.
+    """
+    named, limits, recording = named_model(model), limits or Limits(), for_device(recording)
+    if isinstance(recording, Recording) and not other_leads:
+        results = run(recording.samples, recording.fs, named.model, limits)
+    else:
+        results = find_in([recording, *other_leads], named.model, limits)
     # The page is passed on, so it holds no folder's name.
-    return Summary(recording, results, named.model, limits, Path(named.name).name)
+    name, joined = Path(named.name).name, [lead.lead for lead in other_leads]
+    return Summary(recording, results, named.model, limits, name, joined)

@@ -5,7 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from beatwire.host.display.words import HRV_FIGURES, INTERVAL_FIGURES, Figure, duration, share
+from beatwire.host.display.words import (
+    HRV_FIGURES,
+    INTERVAL_FIGURES,
+    Figure,
+    counted,
+    duration,
+    share,
+)
 from beatwire.host.measurements.intervals import typical_intervals
 from beatwire.host.report.holter.summary import Summary
 
@@ -34,7 +41,30 @@ def format_summary(summary: Summary) -> str:
         "intervals": _figures(INTERVAL_FIGURES, typical_intervals(summary.intervals)),
         "HRV": _figures(HRV_FIGURES, vars(summary.hrv)),
     }
+    for name, period in summary.day_and_night.items():
+        rate = [f"mean {period.mean:.0f} a minute"] if period.mean else []
+        ectopic = f"{period.supraventricular} S", f"{period.ventricular} V"
+        topics[name] = [duration(period.seconds), *rate, *ectopic, counted(period.pauses, "pause")]
+    if summary.daytime and summary.daytime.notes:
+        topics["notes"] = [str(len(summary.daytime.notes))]
+    if summary.review:
+        topics["reviewed"] = review_facts(summary)
     return "\n".join(_line(topic, items or ["not measured"]) for topic, items in topics.items())
+
+
+def review_facts(summary: Summary) -> list[str]:
+    """What was reviewed, and what that changed."""
+    review, facts = summary.review, []
+    assert review
+    if review.annotated:
+        start, end = map(summary.clock, review.annotated_s)
+        facts.append(f"{counted(review.annotated, 'beat')} from annotations ({start} to {end})")
+    if review.before_shapes:
+        facts.append(f"{review.by_shape:,} of {counted(len(summary.labels), 'beat')} by shape")
+    facts.append(f"{counted(review.changed, 'label')} changed")
+    if review.annotated:
+        facts += [f"{counted(review.added, 'beat')} added", f"{review.removed:,} removed"]
+    return [*facts, f"{counted(len(review.rejected), 'episode')} rejected"]
 
 
 def _figures(figures: Mapping[str, Figure], values: Mapping[str, float | None]) -> list[str]:

@@ -1,15 +1,14 @@
 """The charts and the hourly table of a Holter report."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.host.display.words import KIND_NAMES, LABEL_NAMES, duration
 from beatwire.host.measurements.hrv import Floats
-from beatwire.host.report.drawing.charts import Axis, Chart, time_axis, value_axis
-from beatwire.host.report.holter.summary import Summary
+from beatwire.host.report.drawing.charts import Axis, Chart, time_axis, time_step, value_axis
+from beatwire.host.report.holter.summary import Period, Summary
 
 MOST_RATE_POINTS = 360
 MOST_BARS = 72
@@ -41,8 +40,23 @@ def _mean_rates(summary: Summary, edges: Floats) -> Floats:
     return 60_000 * counts / np.where(total_ms > 0, total_ms, np.nan)
 
 
+def _began_s(summary: Summary) -> float | None:
+    start = summary.daytime and summary.daytime.start
+    return start.seconds if start else None
+
+
+def _time_axis(summary: Summary) -> Axis:
+    seconds, began_s = summary.recording.seconds, _began_s(summary)
+    if began_s is None:
+        return time_axis(seconds)
+    step = time_step(seconds)
+    ticks = {at: summary.clock(at) for at in np.arange(-began_s % step, seconds, step).tolist()}
+    cut = None if step < 60 else -3 if step < 86400 else -9
+    return Axis(0, seconds, {at: text[:cut].rstrip(",") for at, text in ticks.items()})
+
+
 def _over_time(summary: Summary, title: str, y: Axis) -> Chart:
-    chart = Chart(title, time_axis(summary.recording.seconds), y)
+    chart = Chart(title, _time_axis(summary), y)
     chart.shade(summary.unreadable)
     return chart
 
@@ -71,7 +85,7 @@ def episode_lanes(summary: Summary) -> Chart | None:
         return None
     lanes = list(enumerate(reversed(summary.spans)))
     y = Axis(0, len(lanes), {float(lane): KIND_NAMES[kind] for lane, kind in lanes})
-    chart = Chart("Episodes", time_axis(summary.recording.seconds), y)
+    chart = Chart("Episodes", _time_axis(summary), y)
     for lane, kind in lanes:
         starts, ends = summary.spans[kind].T
         chart.boxes("track", "", [0], [chart.x.high], lane, lane + 0.4)
@@ -182,43 +196,17 @@ def interval_trends(summary: Summary) -> list[Chart]:
     return charts
 
 
-@dataclass(frozen=True)
-class Hour:
-    start_s: float
-    beats: int
-    lowest: float | None
-    mean: float | None
-    highest: float | None
-    supraventricular: int
-    ventricular: int
-    pauses: int
-    af_s: float
-    unreadable_s: float
-
-
-def hours(summary: Summary) -> list[Hour]:
+def hours(summary: Summary) -> list[tuple[str, Period]]:
     """A row an hour, or for every few hours of several days; none under two hours."""
     seconds = summary.recording.seconds
     if seconds < 7200:
         return []
-    edges = _edges(seconds, 48, 3600)
-    none = np.empty((0, 2))
-
-    def count(times: Floats) -> list[int]:
-        return np.histogram(times, edges)[0].tolist()
-
-    def covered(spans: Floats) -> list[float]:
-        return np.diff([np.diff(np.minimum(spans, edge)).sum() for edge in edges]).tolist()
-
-    low, high = _extremes(*summary.rates, edges)
-    rates = (low, _mean_rates(summary, edges), high)
-    columns = (
-        edges[:-1].tolist(),
-        count(summary.times_s),
-        *([None if math.isnan(rate) else rate for rate in column.tolist()] for column in rates),
-        *(count(summary.times_s[summary.labels == label]) for label in "SV"),
-        count(np.r_[summary.spans.get("pause", none), summary.spans.get("asystole", none)][:, 0]),
-        covered(summary.spans.get("af", none)),
-        covered(summary.unreadable),
-    )
-    return [Hour(*row) for row in zip(*columns, strict=True)]
+    if (began_s := _began_s(summary)) is None:
+        edges = _edges(seconds, 48, 3600)
+        names = [f"{start / 3600:,.0f} h" for start in edges]
+    else:
+        width = _edges(seconds + 3600, 48, 3600)[1]
+        edges = np.r_[0, np.arange(width - began_s % width, seconds, width), seconds]
+        names = [summary.clock(start)[:-3] for start in edges]
+    spans = np.column_stack([edges[:-1], edges[1:]])
+    return [(name, summary.period(span[None])) for name, span in zip(names, spans, strict=False)]

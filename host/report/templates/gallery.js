@@ -3,10 +3,11 @@ const form = document.getElementById("gallery");
 const button = document.getElementById("save-labels");
 const progress = document.getElementById("progress");
 const labels = JSON.parse(document.getElementById("shape-labels").textContent);
+const boxes = [...document.querySelectorAll(".reject input")];
 const fileName = `${labels.recording.name}.shapes.json`;
 let unsaved = false;
 
-// The form is the only state, so choices that a browser restores on reload count too.
+// The inputs are the only state, so choices that a browser restores on reload count too.
 function readChoices() {
   let reviewed = 0;
   labels.groups.forEach((group, index) => {
@@ -18,8 +19,17 @@ function readChoices() {
     card.querySelector("output").value = choice ? group.state : "";
     reviewed += Boolean(choice);
   });
-  button.disabled = !reviewed;
+  const rejected = [...new Set(boxes.filter((box) => box.checked).map((box) => box.value))];
+  delete labels.rejected;
   progress.textContent = `${reviewed} of ${labels.groups.length} reviewed`;
+  if (rejected.length) {
+    labels.rejected = rejected.map((text) => {
+      const [kind, start, end] = text.split(" ");
+      return { kind, start_s: Number(start), end_s: Number(end) };
+    });
+    progress.textContent += `, ${rejected.length} rejected`;
+  }
+  button.disabled = !reviewed && !rejected.length;
 }
 
 function save() {
@@ -29,10 +39,13 @@ function save() {
   link.download = fileName;
   link.click();
   unsaved = false;
-  progress.textContent += `. Give ${fileName} from your downloads to beatwire personalize.`;
+  progress.textContent +=
+    `. Give ${fileName} from your downloads to beatwire report --labels, or to beatwire personalize.`;
 }
 
-form.addEventListener("change", () => {
+document.addEventListener("change", ({ target }) => {
+  // An episode has a box at its strip, and another in the list of its kind.
+  for (const box of boxes) if (box.value === target.value) box.checked = target.checked;
   readChoices();
   unsaved = !button.disabled;
 });

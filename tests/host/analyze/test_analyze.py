@@ -47,8 +47,8 @@ def test_pieces_give_the_same_as_the_whole_with_or_without_the_compiled_stream(
     whole = run(long.samples, long.fs, load_model())
     streamed = analyze_recording(reader, load_model(), progress=shares.append)
     assert (len(shares), sum(shares)) == (2, pytest.approx(1))
-    monkeypatch.setattr(analyze, "extension", lambda: None)
-    monkeypatch.setattr(analyze, "Pipeline", None)
+    monkeypatch.setattr("beatwire.device.brief.extension", lambda: None)
+    monkeypatch.setattr("beatwire.device.brief.Pipeline", None)
     for analysis in (streamed, analyze_recording(reader, load_model())):
         assert analysis.samples.tolist() == whole.samples.tolist()
         assert analysis.episodes == whole.episodes

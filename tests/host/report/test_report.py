@@ -23,7 +23,7 @@ from beatwire.recordings import (
     write_annotations,
     write_recording,
 )
-from beatwire.recordings.formats.reader import open_other_leads
+from beatwire.recordings.formats.all_leads import open_other_leads
 from beatwire.train.methods import read_labelled, save_method, train_method
 from beatwire.train.wearer.beat_groups import beat_groups
 from beatwire.train.wearer.label_file import read_shape_labels

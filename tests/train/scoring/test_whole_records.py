@@ -4,9 +4,10 @@ from dataclasses import replace
 import pytest
 from release.pins import MODELS
 
-from beatwire.device import Limits, run
+from beatwire.device import Limits
 from beatwire.recordings import simulate, write_annotations, write_recording
 from beatwire.train import evaluate
+from beatwire.train.scoring.findings import find_in
 
 
 def save_alarm(folder, name, kind, truth, seconds=300, episodes=()):
@@ -63,11 +64,11 @@ def test_a_record_that_ends_before_its_alarm_is_refused(cli, tmp_path):
 
 def test_verdicts_are_scored_on_recordings_shorter_than_the_learning_time(cli, strips, monkeypatch):
     def with_verdict(*arguments):
-        results = run(*arguments)
+        results = find_in(*arguments)
         has_af = any(episode.kind == "af" for episode in results.episodes)
         return replace(results, verdict="af" if has_af else "normal")
 
-    monkeypatch.setattr("beatwire.train.scoring.evaluation.run", with_verdict)
+    monkeypatch.setattr("beatwire.train.scoring.evaluation.find_in", with_verdict)
     words = ("evaluate", strips, "--model", MODELS["mlp"])
     report = json.loads(cli(*words, "--json")[1])
     assert (report["records"], report["too_short"]) == ([], [])

@@ -7,12 +7,14 @@ of the way. Shapes are compared at several shifts, because a detector may mark R
 in the next. Gain, offset and polarity do not change the result.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from beatwire.recordings import NO_SIGNAL
+from beatwire.recordings.formats.reader import StoredSamples
 from beatwire.train.methods.measures.signals import Floats, Indices, checked_positions, cut
 
 Outlines = NDArray[np.float32]
@@ -26,6 +28,9 @@ TEMPLATE_BEFORE_S, TEMPLATE_AFTER_S = 0.25, 0.45
 CANDIDATES = 600
 TEMPLATE_BEATS = 300
 BATCH = 8192
+# Shapes are sought among so many beats, which is about three days of them.
+MOST_SEARCHED = 2**18
+_PIECE_SAMPLES = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +60,7 @@ class ShapeGroups:
 
 
 def group_shapes(
-    signal: ArrayLike,
+    signal: ArrayLike | StoredSamples,
     fs: float,
     positions: ArrayLike,
     *,
@@ -67,8 +72,8 @@ def group_shapes(
 
     `signal` is one lead, with `NO_SIGNAL` or NaN in gaps; `positions` are its sample numbers.
     """
-    samples = np.asarray(signal)
-    if samples.ndim != 1:
+    samples = signal if isinstance(signal, StoredSamples) else np.asarray(signal)
+    if isinstance(samples, np.ndarray) and samples.ndim != 1:
         raise ValueError(f"the signal has shape {samples.shape}; give one lead, as a flat array")
     if not 0 < fs < np.inf:
         raise ValueError(f"the sampling rate is {fs}, but must be above 0")
@@ -79,9 +84,14 @@ def group_shapes(
     marks = checked_positions(positions, len(samples))
     before, after = round(TEMPLATE_BEFORE_S * fs), round(TEMPLATE_AFTER_S * fs)
 
-    wide = _outlines(samples, fs, marks)
+    searched = np.sort(_spread(np.arange(len(marks)), MOST_SEARCHED))
+    wide = _outlines(samples, fs, marks[searched])
     centres = _find_centres(wide, likeness, max_shapes, min_count)
-    nearest, shifts = _match(wide, centres, likeness)
+    parts: Iterable[Outlines] = [wide]
+    if len(searched) < len(marks):
+        starts = range(0, len(marks), MOST_SEARCHED)
+        parts = (_outlines(samples, fs, marks[at : at + MOST_SEARCHED]) for at in starts)
+    nearest, shifts = np.hstack([_match(part, centres, likeness) for part in parts])
     aligned = marks + np.rint(shifts * STEP_S * fs).astype(np.int64)
 
     groups = [np.flatnonzero(nearest == index) for index in range(len(centres))]
@@ -91,8 +101,25 @@ def group_shapes(
         if len(members) >= min_count:
             shape_of[members] = len(shapes)
             some = aligned[_spread(members, TEMPLATE_BEATS)]
-            shapes.append(Shape(_median_beat(cut(samples, some, before, before + after)), members))
+            windows = cut_piecewise(samples, some, before, before + after)
+            shapes.append(Shape(_median_beat(windows), members))
     return ShapeGroups(shapes, shape_of, np.arange(-before, after) / fs)
+
+
+def cut_piecewise(
+    samples: NDArray | StoredSamples, marks: Indices, before: int, width: int
+) -> NDArray:
+    """As `cut`; of samples that are not in memory, only pieces with a mark are read."""
+    if isinstance(samples, np.ndarray):
+        return cut(samples, marks, before, width)
+    windows = np.empty((len(marks), width), np.int16)
+    pieces = marks // _PIECE_SAMPLES
+    for piece in np.unique(pieces):
+        own = marks[pieces == piece]
+        first = int(np.clip(own.min() - before, 0, len(samples) - 1))
+        part = samples[first : max(first + 1, own.max() - before + width)]
+        windows[pieces == piece] = cut(part, own - first, before, width)
+    return windows
 
 
 def _spread(indices: Indices, most: int) -> Indices:
@@ -108,7 +135,7 @@ def _with_nan(windows: NDArray) -> Outlines:
     return values
 
 
-def _outlines(samples: NDArray, fs: float, marks: Indices) -> Outlines:
+def _outlines(samples: NDArray | StoredSamples, fs: float, marks: Indices) -> Outlines:
     """Each beat on the coarse grid, wide enough to be shifted; all zero beside a gap."""
     grid = np.arange(-POINTS_BEFORE - MOST_SHIFT, POINTS_AFTER + MOST_SHIFT + 1) * STEP_S
     before, after = round((2 * STEP_S - grid[0]) * fs), round((2 * STEP_S + grid[-1]) * fs)
@@ -118,7 +145,7 @@ def _outlines(samples: NDArray, fs: float, marks: Indices) -> Outlines:
     smoothing = (smoothing / smoothing.sum(axis=0)).astype(np.float32)
     outlines = np.empty((len(marks), len(grid)), np.float32)
     for start in range(0, len(marks), BATCH):
-        windows = _with_nan(cut(samples, marks[start : start + BATCH], before, len(lags)))
+        windows = _with_nan(cut_piecewise(samples, marks[start : start + BATCH], before, len(lags)))
         outlines[start : start + BATCH] = (windows - windows[:, :1]) @ smoothing
     outlines[~np.isfinite(outlines).all(axis=1)] = 0
     return outlines

@@ -1,0 +1,85 @@
+"""Joins what the pipeline found in several leads of one recording.
+
+The first lead stands wherever it can be read. Another speaks only where it is readable itself.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from beatwire.device.reference.constants import EVENT_KINDS, LABELS, POSITION_HZ
+from beatwire.device.reference.results import Results
+from beatwire.device.spans import (
+    Spans,
+    around,
+    as_events,
+    count_in,
+    inside,
+    outside,
+    overlaps,
+    shared,
+    spans_by_kind,
+    union,
+)
+
+_BLIND = ("unreadable", "lead_off")
+_SILENT = ("pause", "asystole")
+_N, _Q = LABELS.index("N"), LABELS.index("Q")
+_SAME_BEAT = POSITION_HZ // 5
+# Chosen on training patients, as is the next. A quality covers the two frames before it.
+_LEAST_QUALITY, _QUALITY_COVERS = 50, 2048
+# A brief fault seldom spares the other lead altogether, so its lone odd beats are not believed.
+_BRIEF_LOSS = 30 * POSITION_HZ
+
+
+def join_leads(leads: Iterable[Results]) -> Results:
+    """The first lead's results, mended from the others in turn. Its rate and vitals stay."""
+    return reduce(_join_two, leads)
+
+
+def _join_two(first: Results, other: Results) -> Results:
+    ours, theirs = spans_by_kind(first.events), spans_by_kind(other.events)
+    poor = other.vitals["position"][other.vitals["quality"] < _LEAST_QUALITY]
+    blind = union([*(theirs[kind] for kind in _BLIND), around(poor, _QUALITY_COVERS, 0)])
+
+    silences = union(ours[kind] for kind in _SILENT)
+    seen = other.beats["position"][other.beats["label"] != _Q]
+    refuted = silences[(count_in(silences, seen, -_SAME_BEAT) > 0) & ~overlaps(silences, blind)]
+    lost = shared(union(ours[kind] for kind in _BLIND), outside(blind))
+    lost = lost[np.diff(lost).ravel() >= POSITION_HZ]
+    holes = union([refuted, lost])
+
+    kept = first.beats[~inside(first.beats["position"], lost)]
+    taken = around(kept["position"], _SAME_BEAT, _SAME_BEAT)
+    added = other.beats[inside(other.beats["position"], shared(holes, outside(taken)))]
+    runs = union(theirs[kind] + np.arange(2) for kind in ("couplet", "vt"))
+    doubted = shared(holes[np.diff(holes).ravel() < _BRIEF_LOSS], outside(runs))
+    added["label"][inside(added["position"], doubted) & (added["label"] != _N)] = _Q
+    beats = np.concatenate([kept, added])
+
+    ours["vt"] = ours["vt"][~_are_artefacts(ours["vt"], first, other) | overlaps(ours["vt"], blind)]
+    spans = {}
+    for kind in EVENT_KINDS:
+        own, filled = ours[kind], shared(theirs[kind], holes)
+        if kind in (*_BLIND, *_SILENT):
+            own = shared(own, outside(holes))
+        if kind in (*_SILENT, "couplet", "vt"):
+            # These are nothing in part.
+            whole = inside(theirs[kind][:, 0], holes) | overlaps(theirs[kind], refuted)
+            filled = theirs[kind][whole]
+        spans[kind] = union([own, filled])
+    return replace(
+        first,
+        beats=beats[np.argsort(beats["position"], kind="stable")],
+        events=as_events(spans),
+        verdict=other.verdict if first.verdict == "unreadable" else first.verdict,
+    )
+
+
+def _are_artefacts(runs: Spans, first: Results, other: Results) -> np.ndarray:
+    """A run is none of the heart's if the other lead shows fewer beats in it, and all normal."""
+    odd = other.beats["position"][other.beats["label"] != _N]
+    ours, theirs = (count_in(runs, side.beats["position"], _SAME_BEAT) for side in (first, other))
+    return (count_in(runs, odd, _SAME_BEAT) == 0) & (theirs < ours)
