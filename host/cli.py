@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import io
+import keyword
 import logging
 import os
 import sys
@@ -16,6 +17,9 @@ COMMANDS = {
     "data": ("recordings", "download a PhysioNet database"),
     "train": ("models", "fit a beat classifier, or tune a rhythm model"),
     "evaluate": ("models", "score beats, alarms and verdicts against labels"),
+    "features": ("models", "write each beat's features, for training anywhere"),
+    "import": ("models", "turn a dense network in an ONNX file into a model"),
+    "teach": ("models", "fit a model to the labels that any other model gave"),
     "export": ("models", "write a model as ONNX, C, MicroPython and an Arduino library"),
     "analyze": ("recordings", "find beats and rhythm events in recordings"),
     "verify": ("devices", "check a device against the reference, bit for bit"),
@@ -41,7 +45,8 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     for name, (folder, summary) in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name == chosen:
-            module = importlib.import_module(f"beatwire.host.commands.{folder}.{name}")
+            file = name + "_" * keyword.iskeyword(name)
+            module = importlib.import_module(f"beatwire.host.commands.{folder}.{file}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser

@@ -23,6 +23,8 @@ from beatwire.recordings import (
     write_recording,
 )
 from beatwire.recordings.formats.reader import read_start_and_notes
+from beatwire.train.beats.feature_file import read_features, write_features
+from beatwire.train.beats.feature_table import feature_table
 from beatwire.train.methods import load_method
 from beatwire.train.wearer.beat_groups import beat_groups
 from beatwire.train.wearer.label_file import read_choices, write_shape_labels
@@ -70,6 +72,10 @@ def shapes(path):
     path.write_text(path.read_text().replace('"groups"', rejected))
 
 
+def features(path):
+    write_features(feature_table(write_recording(WEARER.recording, path.with_name("a"))), path)
+
+
 def stored(pattern):
     return lambda path: path.write_bytes(sorted(STORED.rglob(pattern))[-1].read_bytes())
 
@@ -95,6 +101,8 @@ KINDS = {name: (write, read_signal) for name, write in WRITERS.items()} | {
     "shapes.json": (shapes, lambda path: read_choices(path, WEARER.recording)),
     "model.bwm": (lambda path: save_model(load_model(), path), load_model),
     "vectors.bwg": (stored("*.bwg"), read_golden),
+    "features.csv": (features, read_features),
+    "features.npz": (features, read_features),
     "method.bwt": (stored("*.bwt"), load_method),
 }
 

@@ -1,16 +1,19 @@
 """Turns a user's own fitted scikit-learn classifier into a device model."""
 
 import logging
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.svm import LinearSVC
 from sklearn.utils.validation import check_is_fitted
 
 from beatwire.device import FEATURE_NAMES, LABELS, Model, load_model
@@ -21,47 +24,54 @@ from beatwire.train.learners.quantise import Floats, quantise_network, quantise_
 
 log = logging.getLogger(__name__)
 
+_KINDS = (KNeighborsClassifier, MLPClassifier, LogisticRegression, LinearSVC)
 _LEAST_AGREEMENT = 0.98
 # About the spread of a feature, for calibrating a network about whose inputs nothing is known.
 _TYPICAL_SPREAD = 32.0
 
 
-def from_sklearn(estimator: Any, features: ArrayLike | None = None) -> Model:
-    """Quantise a fitted `KNeighborsClassifier` or `MLPClassifier`, into the shipped model.
+def from_sklearn(
+    estimator: Any,
+    features: ArrayLike | None = None,
+    *,
+    classes: Sequence[str] | Mapping[Any, str] | None = None,
+) -> Model:
+    """Quantise a fitted classifier into the shipped model, whose detector and rhythm model stay.
 
-    The detector and the rhythm model stay those of `mlp`.
+    It is a `KNeighborsClassifier`, `MLPClassifier`, `LogisticRegression` or `LinearSVC`, and may
+    follow a `StandardScaler` in a `Pipeline`. It must have been fitted on the pipeline's own
+    8-bit features (`beat_features`), all of them or the first 16. Any option that a device cannot
+    run raises `ValueError` with its name.
 
-    It may follow a `StandardScaler` in a `Pipeline`. It must have been fitted on the pipeline's
-    own 8-bit features (`run(...).beats["features"]`), all of them or the first 16, with classes
-    among `LABELS`. Any option that a device cannot run raises `ValueError` with its name.
+    `classes` gives a label among `LABELS` for each of its `classes_`, in their order or as a
+    mapping. Without it they must be such labels, or indices of them.
 
-    `features`, some rows like those it was fitted on, make an MLP's rounding more exact, and put
-    the share of them that keep their label into the card, as `agreement`.
+    `features`, some rows like those it was fitted on, make a network's rounding more exact, and
+    put the share of them that keep their label into the card, as `agreement`.
     """
     scaler, classifier = _steps(estimator)
     width = classifier.n_features_in_
     _check_columns(scaler or classifier, width)
-    classes = _classes(classifier)
+    labels = _labels(classifier, classes)
     mean = scaler.mean_ if scaler and scaler.with_mean else np.zeros(width)
     scale = scaler.scale_ if scaler and scaler.with_std else None
     rows = None if features is None else _rows(features, width, "features")
 
     if isinstance(classifier, KNeighborsClassifier):
-        layers, prototypes = _convert_knn(classifier, classes, mean, scale)
+        layers, prototypes = _convert_knn(classifier, labels, mean, scale)
     else:
-        _check_mlp(classifier)
         calibration = _made_up_rows(scaler, width) if rows is None else rows
-        weights, biases = classifier.coefs_, classifier.intercepts_
+        weights, biases = _dense_layers(classifier)
         layers = quantise_network(
-            weights, biases, calibration, mean=mean, scale=scale, classes=classes
+            weights, biases, calibration, mean=mean, scale=scale, classes=labels
         )
         prototypes = None
 
-    card = {"estimator": type(classifier).__name__, "classes": classes, "inputs": width}
+    card = {"estimator": type(classifier).__name__, "classes": labels, "inputs": width}
     model = replace(load_model(), layers=layers, prototypes=prototypes, card=card)
     if rows is not None:
         standard = (rows - mean) / (1 if scale is None else scale)
-        expected = np.array(classes)[classifier.classes_.searchsorted(classifier.predict(standard))]
+        expected = np.array(labels)[classifier.classes_.searchsorted(classifier.predict(standard))]
         agreement = np.mean(np.array(LABELS)[classify(model, rows).argmax(1)] == expected)
         card["agreement"] = round(float(agreement), 5)
         if agreement < _LEAST_AGREEMENT:
@@ -74,10 +84,10 @@ def _steps(estimator: Any) -> tuple[StandardScaler | None, Any]:
         [step for _, step in estimator.steps] if isinstance(estimator, Pipeline) else [estimator]
     )
     *before, classifier = [step for step in steps if step not in (None, "passthrough")] or [None]
-    if not isinstance(classifier, KNeighborsClassifier | MLPClassifier):
+    if not isinstance(classifier, _KINDS):
         raise ValueError(
             f"{type(classifier).__name__} is not supported; "
-            "use KNeighborsClassifier or MLPClassifier"
+            f"use {', '.join(kind.__name__ for kind in _KINDS)}, or `beatwire teach`"
         )
     for place, step in enumerate(before):
         if place or not isinstance(step, StandardScaler):
@@ -105,15 +115,29 @@ def _check_columns(first_step: Any, width: int) -> None:
             raise ValueError(f"the column {name} stands where the device has {expected}")
 
 
-def _classes(classifier: Any) -> list[str]:
+def _labels(classifier: Any, given: Sequence[str] | Mapping[Any, str] | None) -> list[str]:
     found = classifier.classes_
     if isinstance(found, list) or _is_multilabel(classifier):
         raise ValueError("multi-output and multilabel targets are not supported; give one label")
+    if given is not None:
+        given = given.split(",") if isinstance(given, str) and "," in given else given
+        labels = [given.get(c) for c in found.tolist()] if isinstance(given, Mapping) else [*given]
+        if len(labels) != len(found) or not set(labels) <= set(LABELS):
+            raise ValueError(
+                f"classes={given!r} must give one of {', '.join(LABELS)} "
+                f"for each of {found.tolist()}"
+            )
+        return list(map(str, labels))
     if found.dtype.kind in "iu" and found.min() >= 0 and found.max() < len(LABELS):
-        log.warning("classes are read as %s", ", ".join(f"{i} = {LABELS[i]}" for i in found))
+        log.warning(
+            'classes are read as %s; for others, give classes=, such as classes=["N", "V"]',
+            ", ".join(f"{index} = {LABELS[index]}" for index in found),
+        )
         return [LABELS[index] for index in found]
     if unknown := [label for label in found.tolist() if label not in LABELS]:
-        raise ValueError(f"the classes {unknown} are not supported; use {', '.join(LABELS)}")
+        raise ValueError(
+            f"the classes {unknown} are not supported; use {', '.join(LABELS)}, or give classes="
+        )
     return [str(label) for label in found]
 
 
@@ -142,6 +166,14 @@ def _made_up_rows(scaler: StandardScaler | None, width: int) -> Floats:
 
 def _unsupported(option: str, value: Any, instead: str) -> ValueError:
     return ValueError(f"{option}={value!r} is not supported; use {instead}")
+
+
+def _dense_layers(classifier: Any) -> tuple[list[Floats], list[Floats]]:
+    if isinstance(classifier, MLPClassifier):
+        _check_mlp(classifier)
+        return classifier.coefs_, classifier.intercepts_
+    rows = classifier.coef_.toarray() if hasattr(classifier.coef_, "toarray") else classifier.coef_
+    return [rows.T], [classifier.intercept_ + np.zeros(len(rows))]
 
 
 def _check_mlp(mlp: MLPClassifier) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,7 +13,7 @@ from beatwire.device.reference import constants as k
 from beatwire.device.reference.model import Activation, Layer, RhythmModel
 from beatwire.recordings import Annotations, Recording, read_annotations, read_leads, read_recording
 from beatwire.recordings.core.source import StrPath
-from beatwire.recordings.formats.reader import for_device
+from beatwire.recordings.formats.reader import Lead, for_device
 from beatwire.train.scoring.matching import MATCH_WINDOW_S
 
 # The class of a detection that is no beat, so that it is not called ectopic.
@@ -71,7 +71,7 @@ class Example:
         return replace(self, beats=self.beats[kept], labels=self.labels[kept], unknown=unknown)
 
     @classmethod
-    def of(cls, recording: Recording, annotations: Annotations) -> Self:
+    def of(cls, recording: Lead, annotations: Annotations) -> Self:
         marks = annotations.at_rate(recording.fs)
         beats = marks.beats()
         inside = beats.samples < len(recording.samples)
@@ -80,9 +80,8 @@ class Example:
         labels = np.array([LABELS.index(label) for label in classes[inside]], np.int64)
         vf = [(s.start, s.stop) for s in marks.vf_stretches(len(recording.samples))]
         unknown = np.array(vf, np.int64).reshape(-1, 2)
-        return cls(
-            recording.name, recording.samples, recording.fs, beats.samples[inside], labels, unknown
-        )
+        samples = cast(NDArray[np.int16], recording.samples)
+        return cls(recording.name, samples, recording.fs, beats.samples[inside], labels, unknown)
 
     def annotations(self) -> Annotations:
         """The true beats, with the unknown stretches marked as scoring leaves them out."""

@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 from release.format_2 import format_2
 from sklearn.decomposition import PCA
+from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.svm import LinearSVC
 from sklearn.tree import DecisionTreeClassifier
 
 from beatwire.device import LABELS, Model, load_model, run
@@ -38,7 +40,10 @@ def agreement(model, estimator, rows):
 
 @pytest.mark.parametrize("width", [16, None])
 @pytest.mark.parametrize("scaler", [None, StandardScaler, lambda: StandardScaler(with_mean=False)])
-@pytest.mark.parametrize("make", [mlp, lambda: mlp((9, 6)), lambda: KNeighborsClassifier(1)])
+@pytest.mark.parametrize(
+    "make",
+    [mlp, lambda: mlp((9, 6)), lambda: KNeighborsClassifier(1), LogisticRegression, LinearSVC],
+)
 def test_the_model_gives_the_estimators_labels(beats, make, scaler, width):
     features, labels = beats[0][:, :width], beats[1]
     estimator = make_pipeline(scaler(), make()) if scaler else make()
@@ -67,7 +72,7 @@ def test_a_two_class_network_runs_in_the_pipeline(beats):
 def test_numbered_classes_index_the_labels_and_say_so(beats, caplog):
     model = from_sklearn(KNeighborsClassifier().fit(beats[0], 2 * (beats[1] == "V")))
     assert model.card["classes"] == ["N", "V"]
-    assert "2 = V" in caplog.text
+    assert "2 = V" in caplog.text and "classes=" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -102,3 +107,15 @@ def test_unsupported_data_is_refused(beats):
     ]:
         with pytest.raises(ValueError, match=message):
             from_sklearn(estimator)
+
+
+@pytest.mark.parametrize("classes", [["N", "V"], {1: "V", 0: "N"}, "N,V"])
+@pytest.mark.parametrize("make", [mlp, LogisticRegression, LinearSVC, KNeighborsClassifier])
+def test_a_pvc_detector_is_told_its_classes(beats, caplog, make, classes):
+    estimator = make_pipeline(StandardScaler(), make()).fit(beats[0], 1 * (beats[1] == "V"))
+    model = from_sklearn(estimator, beats[0], classes=classes)
+    found = np.array(LABELS)[classify(model, beats[0]).argmax(1)]
+    assert np.mean((found == "V") == estimator.predict(beats[0])) > 0.99
+    assert "classes" not in caplog.text
+    with pytest.raises(ValueError, match=r"for each of \[0, 1\]"):
+        from_sklearn(estimator, classes=["V"])

@@ -1,0 +1,1 @@
+"""Models from classifiers that were trained elsewhere. May import: beats, examples, learners."""
