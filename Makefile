@@ -21,7 +21,7 @@ lint: .venv/.installed .venv/.dev .typing
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p beatwire
 	$(CC) $(C_WARNINGS) -fsyntax-only $(addprefix -I,$(sort $(dir $(C_RUNTIME)))) \
-		$(filter device/c/%.c,$(C_RUNTIME)) device/boards/posix/*.c
+		$(filter device/c/%.c,$(C_RUNTIME)) device/boards/posix/*.c device/boards/nus/*.c
 	$(CC) $(filter-out -Wpedantic,$(C_WARNINGS)) -fsyntax-only -DBW_MICROPYTHON \
 		$(addprefix -I,$(sort $(dir $(C_RUNTIME)))) device/natmod/*.c
 

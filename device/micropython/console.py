@@ -10,6 +10,7 @@ from .serve import Board, ModelFile, serve
 _CTRL_C = const(3)
 _USB_PACKET = const(64)
 _REST_MS = const(50)
+_GOODBYE_WAITS = const(20)
 
 
 class Console(Board):
@@ -62,5 +63,29 @@ def _ready(poller: object) -> bool:
 
 def run(board: Board) -> None:
     """Serves the deployed model. Leaving the link interrupts `main.py`, as Ctrl-C would."""
-    serve(board, ModelFile("beatwire/model.bwm"))
+    relay = _add_radio(board)
+    try:
+        serve(board, ModelFile("beatwire/model.bwm"))
+        for _ in range(_GOODBYE_WAITS if relay else 0):
+            board.wait()
+    finally:
+        if relay:
+            relay.radio.close()
     raise KeyboardInterrupt
+
+
+def _add_radio(board: Board) -> object:
+    """If `deploy --bluetooth` left its settings."""
+    try:
+        with open("beatwire/radio.json") as file:
+            text = file.read()
+    except OSError:
+        return None
+    from json import loads
+
+    from .radio import Radio
+    from .relay import Relay
+
+    settings = loads(text)
+    radio = Radio(settings["name"], settings["passkey"])
+    return Relay(board, radio, not (radio.pairs or settings["allow_changes"]))

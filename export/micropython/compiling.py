@@ -15,7 +15,7 @@ from beatwire.export.micropython.pack import pack
 
 RUNTIME_FOLDER = Path(beatwire.device.__file__).parent / "micropython"
 # What boards build on. They stay modules of their own, so they cost RAM only where used.
-_BOARD_HELPERS = ("console", "sampler")
+_BOARD_HELPERS = ("console", "sampler", "radio", "relay")
 # Pico, Cortex-M3, Pico 2 and STM32, ESP32, ESP32-C3, and MicroPython on a PC.
 _USUAL_ARCHITECTURES = ("armv6m", "armv7m", "armv7emsp", "xtensawin", "rv32imc", "x64")
 

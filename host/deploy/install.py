@@ -18,7 +18,9 @@ from beatwire.export.golden import make_golden
 from beatwire.export.micropython.compiling import compile_module, compile_runtime, describe_runtime
 from beatwire.export.micropython.native import native_obstacle
 from beatwire.host.deploy.mpremote import Firmware, Remote
+from beatwire.host.deploy.radio import RadioWish, radio_files, remove_radio
 from beatwire.host.firmware.builds import DEVICE_FOLDER
+from beatwire.host.link.ble import is_ble
 from beatwire.host.link.errors import LinkError
 from beatwire.host.link.ports import DEFAULT_BAUD, await_boot, open_port, read_some, write_all
 from beatwire.host.link.session import DEFAULT_TIMEOUT_S, Session
@@ -34,6 +36,7 @@ _START = b"import beatwire.board; beatwire.board.main()"
 _IMPORTS_BEATWIRE = re.compile(rb"^\s*(import|from)\s+beatwire\b", re.M)
 # Also as PICO-D4, S0WD or UNICORE. Its relatives, such as the S3 and C3, have other ADC pins.
 _ORIGINAL_ESP32 = re.compile(r"ESP32(?![-_ ]?(S[1-9]|[CHP]\d))", re.I)
+_NEEDS_CABLE = "only a model can be sent over Bluetooth; to install, give the cable's port"
 _PROMPT = b">>> "
 _PROMPT_WAIT_S = 0.7
 _CTRL_B, _CTRL_C, _CTRL_D = b"\2", b"\3", b"\4"
@@ -54,6 +57,8 @@ def deploy(
     board: str | os.PathLike[str] | None = None,
     reinstall: bool = False,
     link_port: str | None = None,
+    bluetooth: str | bool | None = None,
+    allow_changes: bool = False,
     baud: int = DEFAULT_BAUD,
     timeout_s: float = DEFAULT_TIMEOUT_S,
     on_step: Callable[[str], object] = _log.info,
@@ -66,15 +71,24 @@ def deploy(
 
     `board` is `pico`, `esp32`, `console` or a Python file like theirs; by default it goes by the
     chip. `link_port` is where the link is, if that file takes it off the console.
+
+    `bluetooth` puts the link on the board's radio as well: under that name, or if True under one
+    of its own; False takes it off. A board that cannot pair refuses a new model or other limits
+    over the air, unless `allow_changes` is set.
     """
     named = named_model(model)
     board_source = None if board is None else _board_source(board)
-    installed = bool(reinstall or board_source or link_port)
+    wish = RadioWish(bluetooth, allow_changes)
+    installed = bool(reinstall or board_source or link_port or bluetooth is not None)
+    if installed and is_ble(port):
+        raise ValueError(_NEEDS_CABLE)
     silence, outgrown = None, False
     with open_port(port, baud) as line:
         await_boot(line)
         session = None
-        if not _shows_prompt(line):
+        if is_ble(port):
+            session = Session(line, timeout_s)
+        elif not _shows_prompt(line):
             try:
                 session = Session(line, timeout_s)
             except LinkError as error:
@@ -107,7 +121,7 @@ def deploy(
                     "--link-port, or deploy a model of its own pipeline, such as mlp-1"
                 ) from error
             raise
-        at_boot = _install(remote, firmware, named, board_source, on_step)
+        at_boot = _install(remote, firmware, named, board_source, wish, on_step)
         on_step("Starting it")
         _start(port, at_boot and not firmware.is_process, link_port, timeout_s)
     on_step("Checking it on golden vectors")
@@ -177,6 +191,8 @@ def _leave_link(session: Session) -> None:
             f"the device on {session.port.name} runs the C runtime{reason}. Only a model can be "
             "sent to that: rebuild its firmware from `beatwire export`"
         )
+    if is_ble(session.port.name):
+        raise ValueError(_NEEDS_CABLE)
     session.exit_to_repl()
 
 
@@ -200,6 +216,7 @@ def _install(
     firmware: Firmware,
     named: NamedModel,
     board_source: str | None,
+    wish: RadioWish,
     on_step: Callable[[str], object],
 ) -> bool:
     """Says whether main.py now starts what was installed."""
@@ -209,6 +226,7 @@ def _install(
             f"MicroPython {firmware.version} on {remote.port} cannot load machine code from .mpy "
             "files: flash a current release for the board"
         )
+    settings = radio_files(remote, wish, on_step)
     target = (firmware.architecture, firmware.mpy_version)
     package = compile_runtime(*target, native=not native_obstacle(*target))
     on_step(f"The runtime is {describe_runtime(*target)}")
@@ -221,7 +239,7 @@ def _install(
         source = board_source or _board_source(_usual_board(firmware))
         package["board.mpy"] = compile_module(source, "board", *target)
     package["model.bwm"] = named.model.to_bytes(card=False)
-    files = {f"beatwire/{name}": data for name, data in package.items()}
+    files = {f"beatwire/{name}": data for name, data in (package | settings).items()}
     main_files = _main_files(remote, on_step)
     files |= main_files or {}
 
@@ -230,6 +248,8 @@ def _install(
     if not present:
         remote.call("import os\nif 'beatwire' not in os.listdir():\n os.mkdir('beatwire')")
     remote.write(files)
+    if wish.bluetooth is False:
+        remove_radio(remote, on_step)
     # MicroPython prefers a source file to its compiled form.
     if sources := [
         name for name in present if name.replace(".py", ".mpy") in package.keys() - {name}

@@ -6,7 +6,7 @@ from beatwire.host.link.ports import open_port
 from beatwire.host.link.processes import Adc
 from beatwire.host.link.replay import Capture, replay
 from beatwire.host.link.session import Session, connect
-from beatwire.host.link.stream import Ended, Gap, Signal, Started, StreamReader
+from beatwire.host.link.stream import Ended, Gap, Recalled, Signal, Started, StreamReader
 from beatwire.host.link.targets import launch
 from beatwire.host.link.telemetry import capture_telemetry
 
@@ -19,6 +19,7 @@ __all__ = [
     "Greeting",
     "LinkError",
     "PortError",
+    "Recalled",
     "Refused",
     "Send",
     "Session",

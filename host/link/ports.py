@@ -8,11 +8,13 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import cast
 
 import serial
 import serial.rfc2217
 from serial.tools import list_ports
 
+from beatwire.host.link.ble import is_ble
 from beatwire.host.link.errors import LinkError, PortError
 
 DEFAULT_BAUD = 115200
@@ -51,7 +53,11 @@ class _WindowsPort(serial.Serial):
 
 
 def open_port(url: str, baud: int = DEFAULT_BAUD) -> serial.Serial:
-    """Open a port or pyserial URL for this process alone, with reads that never wait."""
+    """Open a port, pyserial URL or `ble://` device for this process alone. Reads never wait."""
+    if is_ble(url):
+        from beatwire.host.link.ble.port import BlePort  # bleak is slow to load
+
+        return cast(serial.Serial, BlePort(url))
     # pyserial's RFC 2217 client refuses a limit on writes; its socket has one of its own.
     write_timeout = None if url.lower().startswith("rfc2217:") else _WRITE_TIMEOUT_S
     opener = _WindowsPort if sys.platform == "win32" and "://" not in url else serial.serial_for_url
@@ -141,8 +147,15 @@ def write_all(port: serial.Serial, data: bytes) -> None:
         raise LinkError(f"the device on {port.name} is gone: unplugged or stopped") from error
 
 
+def absence(port: serial.Serial) -> str | None:
+    """Why a port that reconnects by itself is not connected just now."""
+    return getattr(port, "absence", None)
+
+
 def explain_no_greeting(port: serial.Serial, heard: bytes, waited_s: float) -> str:
     """The likely cause, given the bytes that came instead of a greeting."""
+    if is_ble(port.name):
+        return absence(port) or f"{port.name} is connected, but does not answer as beatwire does"
     if not heard:
         return (
             f"the device on {port.name} is silent: nothing came in {waited_s:g} s. "

@@ -22,6 +22,7 @@ from beatwire.device.reference.link.frames import (
 from beatwire.host.link.errors import DeviceReset, LinkError, Refused
 from beatwire.host.link.ports import (
     DEFAULT_BAUD,
+    absence,
     await_boot,
     explain_no_greeting,
     open_port,
@@ -54,7 +55,7 @@ class Session:
         self._unread: list[Frame] = []
         self._heard = b""
         self._hello = self._number = self._tag_heard = 0
-        self._round_trip_s = _SHORTEST_RETRY_S
+        self._round_trip_s: float = getattr(port, "round_trip_s", _SHORTEST_RETRY_S)
         self.greeting = self.greet()
 
     @property
@@ -73,7 +74,7 @@ class Session:
         hello = b"\0" + Frame(Kind.HELLO, 0, self._hello).encode()
         self._heard = b""
         deadline = time.monotonic() + self.timeout_s
-        retry_at, pause_s, any_frame = 0.0, 2 * _SHORTEST_RETRY_S, False
+        retry_at, pause_s, any_frame = 0.0, 2 * max(_SHORTEST_RETRY_S, self._round_trip_s), False
         while (now := time.monotonic()) < deadline:
             if now >= retry_at:
                 write_all(self.port, hello)
@@ -86,7 +87,7 @@ class Session:
                     self.greeting = greeting
                     return greeting
                 retry_at = 0.0  # it has only now come up
-        if any_frame:
+        if any_frame and not absence(self.port):
             raise LinkError(f"the device on {self.port.name} sends but does not hear: check its RX")
         if hello in self._heard:
             raise LinkError(f"{self.port.name} only echoes what it is sent: no device is there")
@@ -164,7 +165,8 @@ class Session:
                 progress_at, retry_from, retries = now, now, 0
             elif now - progress_at > self.timeout_s:
                 raise LinkError(
-                    f"the device on {self.port.name} fell silent: "
+                    absence(self.port)
+                    or f"the device on {self.port.name} fell silent: "
                     f"nothing was acknowledged for {self.timeout_s:g} s"
                 )
             # One loss draws a RESEND for each frame behind it; only the first is news.

@@ -1,5 +1,6 @@
 """Turns a device's frames into samples and results, and says where some are missing."""
 
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ from beatwire.device.reference.constants import (
     TICK_HZ,
     VERDICTS,
 )
+from beatwire.device.reference.link.constants import LINK_KEPT_EDGES
 from beatwire.device.reference.link.frames import (
     END_BODY,
     NUMBER_MASK,
@@ -65,7 +67,15 @@ class Ended:
     verdict: str | None = None  # one of `VERDICTS`, if the model gives one
 
 
-Update = Started | Signal | Results | Gap | Ended
+@dataclass(frozen=True)
+class Recalled:
+    """An event from a gap, which a device on a radio kept. The stream is now at `samples`."""
+
+    results: Results
+    samples: int
+
+
+Update = Started | Signal | Results | Gap | Ended | Recalled
 
 
 def _nearest(wrapped: int, near: int, mask: int) -> int:
@@ -138,6 +148,7 @@ class StreamReader:
     def __init__(self) -> None:
         self.started: Started | None = None
         self._stream = self._number = self._samples = self._position = 0
+        self._edges: deque[bytes] = deque(maxlen=4 * LINK_KEPT_EDGES * len(EVENT_KINDS))
 
     def feed(self, frames: Iterable[Frame]) -> list[Update]:
         """What the frames say, in order. Samples come before the results that they caused."""
@@ -145,10 +156,20 @@ class StreamReader:
         for frame in frames:
             if frame.kind == Kind.GREETING:
                 self._read_greeting(frame, updates)
+            elif frame.kind == Kind.RECALL:
+                self._recall(frame, updates)
             elif frame.kind >= Kind.SIGNAL and self._count(frame, updates):
                 self._number += 1
                 self._read_content(frame, updates)
         return updates
+
+    def _recall(self, frame: Frame, updates: list[Update]) -> None:
+        if self.started and frame.stream == self._stream and frame.body not in self._edges:
+            self._edges.append(frame.body)
+            event = decode_results(
+                [frame._replace(kind=Kind.EVENT)], self.started.fs, self._position
+            )
+            updates.append(Recalled(event, self._samples))
 
     def _continues(self, frame: Frame) -> bool:
         return (
@@ -182,6 +203,7 @@ class StreamReader:
             fs = sampling or TICK_HZ * 2**TICK_BITS / greeting.step
             self.started = Started(greeting, fs, frame.number == 0 and greeting.samples == 0)
             self._stream, self._number, samples = frame.stream, frame.number, greeting.samples
+            self._edges.clear()
             updates.append(self.started)
         self._samples = samples
         self._position = samples * greeting.step // _STEPS_PER_POSITION
@@ -199,4 +221,6 @@ class StreamReader:
             updates.append(decode_end(frame))
             self.started = None
         elif frame.kind in RECORDS:
+            if frame.kind == Kind.EVENT:
+                self._edges.append(frame.body)
             updates.append(decode_results([frame], self.started.fs, self._position))

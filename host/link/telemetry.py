@@ -8,6 +8,7 @@ import numpy as np
 from beatwire.device import Limits, Results
 from beatwire.device.reference.link.frames import Send
 from beatwire.host.link.errors import DeviceReset, LinkError
+from beatwire.host.link.ports import absence
 from beatwire.host.link.replay import Capture
 from beatwire.host.link.session import Session
 from beatwire.host.link.stream import Ended, Gap, Signal, Started, StreamReader, Update
@@ -88,6 +89,7 @@ def _listen(
             count, heard_at = count + fresh, time.monotonic()
             arrivals.append((count, heard_at))
         elif time.monotonic() - heard_at > session.timeout_s:
-            raise LinkError(f"the device on {session.port.name} fell silent at sample {count}")
+            silence = f"the device on {session.port.name} fell silent at sample {count}"
+            raise LinkError(absence(session.port) or silence)
     session.stop()
     updates += reader.feed(session.receive())

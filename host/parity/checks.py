@@ -42,8 +42,8 @@ def verify(
 ) -> Verdict:
     """Stream each recording through each target with each model, and compare with the reference.
 
-    A target is `onnx`, an emulated device such as `c` or `micropython`, a serial port or a
-    pyserial URL. `models` is one, as for `--model`, or maps names to several. Without it a
+    A target is `onnx`, an emulated device such as `c` or `micropython`, a serial port, a pyserial
+    URL or `ble://NAME`. `models` is one, as for `--model`, or maps names to several. Without it a
     device may hold any shipped model; for `mlp` or `knn` it may hold the released `mlp-1` or
     `knn-1`. Each check names the model that it used.
 
@@ -120,7 +120,7 @@ def _target_names(targets: str | Sequence[str]) -> list[str]:
         if name not in known and not is_port(name):
             raise ValueError(
                 f"there is no target {name!r}; choose {', '.join(known)}, "
-                "a serial port or a pyserial URL"
+                "a serial port, a pyserial URL or ble://NAME"
             )
     return names
 

@@ -18,6 +18,15 @@ LINK_GREETING = 0x20
 LINK_ACK = 0x21
 LINK_RESEND = 0x22
 
+# Only on a radio, and passed over by the link itself: the host's count of packets, and an event
+# that it may have missed.
+LINK_RECEIPT = 0x23
+LINK_RECALL = 0x24
+LINK_RECEIPT_MASK = 127
+LINK_RECEIPT_PACKETS = 6
+# Of each kind of event: three episodes.
+LINK_KEPT_EDGES = 6
+
 # The frames of a stream, from the device, numbered from 0.
 LINK_SIGNAL = 0x30
 LINK_BEAT = 0x31
@@ -46,6 +55,7 @@ LINK_BAD_REQUEST = 2
 LINK_NO_ADC = 3
 LINK_NO_ROOM = 4
 LINK_STORAGE_FAILED = 5
+LINK_NOT_OVER_THE_AIR = 6
 
 LINK_HEADER_BYTES = 4
 LINK_CHECKSUM_BYTES = 4

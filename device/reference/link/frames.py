@@ -37,6 +37,8 @@ class Kind(IntEnum):
     GREETING = k.LINK_GREETING
     ACK = k.LINK_ACK
     RESEND = k.LINK_RESEND
+    RECEIPT = k.LINK_RECEIPT
+    RECALL = k.LINK_RECALL
     SIGNAL = k.LINK_SIGNAL
     BEAT = k.LINK_BEAT
     SHORT_BEAT = k.LINK_SHORT_BEAT
@@ -86,6 +88,8 @@ _REFUSALS = {
     k.LINK_NO_ADC: "it has no ADC to sample",
     k.LINK_NO_ROOM: "it has no room for the model",
     k.LINK_STORAGE_FAILED: "its model storage failed",
+    k.LINK_NOT_OVER_THE_AIR: "its model and limits may not be changed over the air. Use the cable, "
+    "or allow it there with `beatwire deploy --bluetooth --allow-changes`",
 }
 
 

@@ -14,7 +14,7 @@ from beatwire.host.commands.common import (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--port", required=True, metavar="P", help="a serial port or a pyserial URL"
+        "--port", required=True, metavar="P", help="a serial port, a pyserial URL or ble://NAME"
     )
     add_model_flag(parser)
     parser.add_argument(
@@ -28,6 +28,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--link-port", metavar="P", help="where to check, if the set-up puts the link on a UART"
+    )
+    radio = parser.add_mutually_exclusive_group()
+    radio.add_argument(
+        "--bluetooth",
+        nargs="?",
+        const=True,
+        metavar="NAME",
+        help="put the link on the board's radio too, as ble://NAME (default: a random name)",
+    )
+    radio.add_argument(
+        "--no-bluetooth",
+        dest="bluetooth",
+        action="store_const",
+        const=False,
+        help="take it off again, and forget the pairings",
+    )
+    parser.add_argument(
+        "--allow-changes",
+        action="store_true",
+        help="on a board that cannot pair, let anyone in range replace the model and the limits",
     )
     add_link_flags(parser)
     add_json_flag(parser)
@@ -43,6 +63,8 @@ def run(args: argparse.Namespace) -> int:
         board=args.board,
         reinstall=args.reinstall,
         link_port=args.link_port,
+        bluetooth=args.bluetooth,
+        allow_changes=args.allow_changes,
         baud=args.baud,
         timeout_s=args.timeout,
         on_step=steps.append if args.json else lambda step: print(step, flush=True),

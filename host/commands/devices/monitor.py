@@ -37,7 +37,7 @@ def _baud(text: str) -> int:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("ports", nargs="*", metavar="[NAME=]PORT", help="serial ports or pyserial URLs")
+    add("ports", nargs="*", metavar="[NAME=]PORT", help="serial ports, pyserial URLs or ble://NAME")
     add("--config", metavar="FILE", help="a TOML file with each wearer's port, model and limits")
     add("--record", metavar="DIR", help="write signal and events to WFDB records in this folder")
     add("--seconds", type=positive_number, metavar="N", help="stop after this much of each ECG")
@@ -97,10 +97,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _list_ports(as_json: bool) -> int:
+    from beatwire.host.link import PortError
     from beatwire.host.monitor import likely_ports
     from beatwire.host.monitor.names import printable
+    from beatwire.host.monitor.sources.port import likely_radios
 
     ports = likely_ports()
+    try:
+        ports += likely_radios()
+    except PortError as error:
+        print(f"{error}.", file=sys.stderr)
     for port, description in ports:
         entry = {"version": 1, "type": "port", "port": port, "description": description}
         print(json.dumps(entry) if as_json else printable(f"{port}  {description}"))
@@ -108,8 +114,8 @@ def _list_ports(as_json: bool) -> int:
         print(f"To watch one: beatwire monitor {printable(ports[0][0])}", file=sys.stderr)
         return DONE
     print(
-        "No serial port looks like a device. Plug one in, or try without one: "
-        "beatwire monitor --replay RECORDING",
+        "No serial port looks like a device, and none is in range. Plug one in, "
+        "or try without one: beatwire monitor --replay RECORDING",
         file=sys.stderr,
     )
     return UNUSABLE_INPUT

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         required=True,
         metavar="T",
         help="c, onnx, micropython, micropython-native, qemu-m0, qemu-m4, qemu-rv32, qemu-avr, "
-        "simavr, a serial port or a pyserial URL; may be repeated",
+        "simavr, a serial port, a pyserial URL or ble://NAME; may be repeated",
     )
     parser.add_argument(
         "--model",

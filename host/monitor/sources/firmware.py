@@ -7,19 +7,22 @@ import numpy as np
 import serial
 
 from beatwire.device import Results
-from beatwire.device.reference.link.frames import Deframer, Frame
+from beatwire.device.reference.link.frames import Deframer, Frame, Kind
 from beatwire.host.link import (
     DeviceReset,
     Ended,
     Gap,
     LinkError,
+    Recalled,
+    Refused,
     Send,
     Session,
     Signal,
     Started,
     StreamReader,
 )
-from beatwire.host.link.ports import read_some
+from beatwire.host.link.ble import is_ble
+from beatwire.host.link.ports import absence, read_some
 from beatwire.host.monitor.sources.shadow import CannotCompare, Shadow
 from beatwire.host.monitor.sources.source import Watch
 from beatwire.host.monitor.state.track import Stream
@@ -28,6 +31,8 @@ SILENCE_S = 5.0
 # A restart mends what a gap broke, but the device has to learn its wearer again.
 RESTART_SPACING_S = 60.0
 RESTART_SPACING_IN_EPISODE_S = 300.0
+# After a radio's return, for the events that it kept.
+CATCH_UP_S = 1.5
 WITH_SIGNAL = Send.SIGNAL | Send.DETAIL
 # Between reads, so that one port that never rests leaves time for the others.
 BREATH_S = 0.005
@@ -63,6 +68,8 @@ class Follower:
                     self._begin(update)
                 elif isinstance(update, Gap):
                     self._lose(update)
+                elif isinstance(update, Recalled):
+                    self._channel.catch_up(update.samples, update.results)
         self._deliver()
 
     def _begin(self, started: Started) -> None:
@@ -133,13 +140,23 @@ def follow_telemetry(session: Session, watch: Watch, signal: bool | None) -> Non
         signal = greeting.mode != "telemetry" or bool(greeting.send & Send.SIGNAL)
     send = WITH_SIGNAL if signal else Send.EVENTS_ONLY
     follower, channel = Follower(watch), watch.channel
-    session.receive()
-    session.start_telemetry(send, watch.limits)
-    follower.feed(frame for frame in session.receive() if frame.stream == session.stream)
+    on_air = is_ble(session.port.name)
+    earlier = session.receive()
+    # A restart would lose the events that a device on a radio kept while nobody listened.
+    until = time.monotonic() + CATCH_UP_S * (on_air and greeting.mode == "telemetry")
+    while time.monotonic() < until:
+        earlier += session.receive(0.1)
+    if missed := on_air and any(frame.kind in (Kind.RECALL, Kind.EVENT) for frame in earlier):
+        follower.feed(earlier)
+    if not (missed and channel.in_episode):
+        session.start_telemetry(send, watch.limits)
+        follower.feed(f for f in session.receive() if missed or f.stream == session.stream)
     heard_at = restarted_at = time.monotonic()
-    noise = session.noise_bytes
+    noise, connections, rejoined_at = session.noise_bytes, _connections(session), 0.0
 
     def restart_is_due(now: float) -> bool:
+        if now - rejoined_at < CATCH_UP_S:
+            return False
         if (started := follower.reader.started) is None:
             return now - restarted_at > 1
         own = started.greeting
@@ -159,15 +176,29 @@ def follow_telemetry(session: Session, watch: Watch, signal: bool | None) -> Non
         if frames:
             heard_at = now
         elif now - heard_at > SILENCE_S:
-            raise LinkError(f"the device on {session.port.name} fell silent")
-        if frames and restart_is_due(now):
-            try:
+            silence = absence(session.port) or f"the device on {session.port.name} fell silent"
+            if not on_air:
+                raise LinkError(silence)
+            channel.set_link("lost", silence, may_resume=True)
+        try:
+            if connections != (latest := _connections(session)):
+                session.greet()  # which draws the kept events
+                connections, rejoined_at = latest, time.monotonic()
+            elif frames and restart_is_due(now):
                 session.greet()
                 session.start_telemetry(send, watch.limits)
-            except DeviceReset:
-                pass  # its new stream is followed, and restarted in turn if need be
+                heard_at = restarted_at = time.monotonic()
+        except DeviceReset:
+            # Its new stream is followed, and restarted in turn if need be.
             heard_at = restarted_at = time.monotonic()
+        except LinkError as error:
+            if not on_air or isinstance(error, Refused):
+                raise
         watch.pause(BREATH_S)
+
+
+def _connections(session: Session) -> int:
+    return getattr(session.port, "connections", 0)
 
 
 def overhear(port: serial.Serial, watch: Watch) -> None:

@@ -1,5 +1,6 @@
 """A serial port: finds out what is on it, and follows that."""
 
+import re
 import time
 from dataclasses import dataclass
 from typing import ClassVar
@@ -12,6 +13,7 @@ from beatwire.device.names import ModelSource
 from beatwire.device.reference.link.frames import Deframer, Kind
 from beatwire.device.reference.results import sample_step
 from beatwire.host.link import LinkError, Session, open_port
+from beatwire.host.link.ble import SCHEME, is_ble
 from beatwire.host.link.ports import DEFAULT_BAUD, explain_no_greeting, read_some
 from beatwire.host.monitor.sources.firmware import BREATH_S, follow_telemetry, overhear
 from beatwire.host.monitor.sources.printed import PrintingBoard, looks_printed
@@ -30,9 +32,25 @@ def likely_ports() -> list[tuple[str, str]]:
     return [(port.device, port.description) for port in found]
 
 
+def likely_radios() -> list[tuple[str, str]]:
+    """As `likely_ports`, for Bluetooth. Raises `PortError` if that cannot be used."""
+    from beatwire.host.link.ble.adapter import devices_in_range
+
+    found = devices_in_range()
+    names = [each.name for each in found]
+    return [
+        (
+            SCHEME + (each.name if is_handy else each.device.address),
+            f"Bluetooth, {each.device.address if is_handy else each.name}, {each.strength_dbm} dBm",
+        )
+        for each in found
+        for is_handy in [names.count(each.name) == 1 and re.fullmatch(r"[\w.-]+", each.name)]
+    ]
+
+
 @dataclass(frozen=True)
 class Port:
-    """A port or pyserial URL with beatwire firmware on it, or a board that prints numbers.
+    """A port or URL with beatwire firmware on it, or a board that prints numbers.
 
     `signal` tells firmware whether to send its samples; None leaves it as it is. `fs` and `gain`
     (printed units for one mV) are for a board that prints; without `fs` the rate is measured.
@@ -55,7 +73,8 @@ class Port:
 
     @property
     def name(self) -> str:
-        return self.label or self.url.removeprefix("/dev/").removeprefix("serial/by-id/")
+        path = self.url.removeprefix("/dev/").removeprefix("serial/by-id/")
+        return self.label or path.removeprefix(SCHEME)
 
     @property
     def is_named(self) -> bool:
@@ -64,6 +83,8 @@ class Port:
     def run(self, watch: Watch) -> None:
         # The port stays open between tries, since opening it resets many boards.
         with open_port(self.url, self.baud) as port:
+            if is_ble(self.url):
+                return follow_telemetry(Session(port), watch, self.signal)
             booting, quoted = True, False
             while not watch.over:
                 heard, has_frames = _listen(port, watch)

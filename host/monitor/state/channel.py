@@ -133,8 +133,13 @@ class Channel:
             if self._track:
                 self._mark_gap(self._track, self._track.head)
 
-    def set_link(self, state: LinkState, detail: str = "") -> None:
-        if state in ("lost", "ended"):
+    def catch_up(self, first: int, results: Results) -> None:
+        """Results from the gap that ends at the stream's sample `first`."""
+        self._extend(first, _NO_SAMPLES, results)
+
+    def set_link(self, state: LinkState, detail: str = "", may_resume: bool = False) -> None:
+        """If the same stream `may_resume`, and tell of their ends, its episodes stay open."""
+        if state in ("lost", "ended") and not may_resume:
             self.end_episodes()
         with self._changing():
             if (state, detail) == (self.state, self.detail):
@@ -355,7 +360,7 @@ class Channel:
             if ended := self._log.end(kind, at_s):
                 self._unsaved_episodes.append(ended)
             if active:
-                self._unsaved_episodes.append(self._log.start(kind, began + at_s, at_s, track))
+                self._unsaved_episodes.append(self._log.start(kind, began + at / fs, at_s, track))
         for at, (_, rate, quality) in zip(vitals, results.vitals.tolist(), strict=True):
             self._vitals = {"heart_rate": rate or None, "quality": quality}
             self._revision += 1
