@@ -158,7 +158,7 @@ class BlePort(serial.SerialBase):
                 reason = str(error) or "it did not answer"
                 raise PortError(f"cannot connect to {self.name}: {reason}") from error
         finally:
-            self.absence = f"{self.name} is out of range, or switched off"
+            self.absence = f"the device on {self.name} is out of range, or switched off"
             with suppress(Exception):
                 async with asyncio.timeout(_CLOSE_S):
                     await client.disconnect()
