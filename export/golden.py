@@ -134,7 +134,7 @@ def _unpack(index: dict[str, Any], content: bytes, file_format: int, pipeline: i
             arrays.append(np.frombuffer(content, layout, count, at))
             at += arrays[-1].nbytes
         verdict = entry["verdict"] if file_format > 1 else None
-        if file_format > 1 and verdict not in VERDICTS:
+        if verdict not in (VERDICTS if model.pipeline > 1 and model.follows_rhythm else (None,)):
             raise ValueError(f"there is no verdict {verdict!r}")
         samples, beats, events, vitals, blocks = arrays
         results = Results(float(entry["fs"]), beats, events, vitals, blocks, verdict)
