@@ -4,6 +4,8 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint c
 C_RUNTIME := $(wildcard device/c/*.[ch] device/c/*/*.[ch]) device/_native.c
 C_WARNINGS := -std=c99 -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror
 PARTS := recordings device train export host
+# One more than the cores, since many tests wait for a device that runs in real time.
+WORKERS ?= $(shell expr $$(OMP_NUM_THREADS= nproc 2>/dev/null || getconf _NPROCESSORS_ONLN) + 1)
 # The databases that the project's maintainers keep beside the checkout, if they are there.
 WITH_DATA := if [ -z "$$BEATWIRE_DATA" ] && [ -x ../shared/data/unpack ]; then \
 	export BEATWIRE_DATA=$$(../shared/data/unpack); fi;
@@ -14,7 +16,8 @@ demo: .venv/.installed
 	$(BIN)/beatwire demo
 
 test: tools lint
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+		$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
 
 lint: .venv/.installed .venv/.dev .typing
 	$(BIN)/ruff check .

@@ -113,7 +113,8 @@ def test_damage_is_refused_or_read(tmp_path, name):
     write(path := tmp_path / name)
     read(path)
     content, refused = path.read_bytes(), 0
-    for seed in range(TRIES):
+    # Each MATLAB file takes a process of its own.
+    for seed in range(TRIES // 3 if name.endswith(".mat") else TRIES):
         path.write_bytes(damaged(content, random.Random(seed)))
         with warnings.catch_warnings(action="error", category=RuntimeWarning):
             try:

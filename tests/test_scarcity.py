@@ -15,9 +15,10 @@ WEARER = simulate(30, 250).recording
 
 
 def limited(limit, size, *words):
+    start = f"import resource; resource.setrlimit({limit}, ({size}, {size})); "
+    start += "from beatwire.host.cli import main; raise SystemExit(main())"
     return subprocess.run(
-        [sys.executable, "-m", "beatwire.host", *map(str, words)],
-        preexec_fn=lambda: resource.setrlimit(limit, (size, size)),
+        [sys.executable, "-B", "-c", start, *map(str, words)],
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
         capture_output=True,
         text=True,

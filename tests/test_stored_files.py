@@ -9,6 +9,7 @@ from beatwire.export.golden import read_golden
 from beatwire.host.parity import first_difference, verify_golden
 from beatwire.recordings import Recording, simulate
 from beatwire.train import methods
+from beatwire.train.beats.feature_file import read_features
 from beatwire.train.wearer.label_file import read_shape_labels
 
 STORED = Path(__file__).parent / "stored"
@@ -52,3 +53,9 @@ def test_a_trained_method_still_knows_its_wearer():
     opinion = methods.second_opinion(STORED / "wavelet-1.bwt", [wearer.recording], beats.samples)
     assert (beats.labels == "V").sum() > 5
     assert ((opinion.labels == "V") == (beats.labels == "V")).mean() > 0.95
+
+
+def test_both_tables_of_features_are_still_read():
+    packed, text = (read_features(STORED / f"features-1.{suffix}") for suffix in ("npz", "csv"))
+    assert packed.features.shape == (14, 60)
+    assert all((ours == theirs).all() for ours, theirs in zip(packed, text, strict=True))

@@ -8,7 +8,6 @@ import os
 from binascii import hexlify, unhexlify
 from time import ticks_diff, ticks_ms
 
-import bluetooth
 from micropython import const
 
 _CONNECT = const(1)
@@ -40,10 +39,6 @@ _SILENCE_MS = const(60000)
 _BONDS = "beatwire/bonds.json"
 
 
-def _uuid(part: int) -> object:
-    return bluetooth.UUID(f"6E40000{part}-B5A3-F393-E0A9-E50E24DCCA9E")
-
-
 def _field(kind: int, content: bytes) -> bytes:
     return bytes((len(content) + 1, kind)) + content
 
@@ -55,7 +50,9 @@ class Radio:
     """
 
     def __init__(self, name: str, passkey: int) -> None:
-        self.ble = ble = bluetooth.BLE()
+        from bluetooth import BLE, UUID  # only some boards have it
+
+        self.ble = ble = BLE()
         self.pairs = hasattr(ble, "gap_passkey")
         self.passkey, self.tries = passkey, _PAIRING_TRIES
         self.started_ms = self.connected_ms = ticks_ms()
@@ -68,12 +65,13 @@ class Radio:
         ble.config(gap_name=name, mtu=_LARGEST_PACKET + _ATT_HEADER)
         if self.pairs:
             ble.config(bond=True, mitm=True, le_secure=True, io=_DISPLAY_ONLY)
-        incoming = (_uuid(2), _WRITABLE | (_ONLY_AUTHENTICATED if self.pairs else 0))
-        service = (_uuid(1), (incoming, (_uuid(3), _NOTIFIES)))
+        uart, rx, tx = (UUID(f"6E40000{n}-B5A3-F393-E0A9-E50E24DCCA9E") for n in (1, 2, 3))
+        incoming = (rx, _WRITABLE | (_ONLY_AUTHENTICATED if self.pairs else 0))
+        service = (uart, (incoming, (tx, _NOTIFIES)))
         ((self.incoming, self.outgoing),) = ble.gatts_register_services((service,))
         ble.gatts_set_buffer(self.incoming, 2 * _LARGEST_PACKET, True)
         self.advert = _field(1, b"\6") + _field(9, name.encode())
-        self.answer = _field(7, bytes(_uuid(1)))
+        self.answer = _field(7, bytes(uart))
         if len(self.advert + self.answer) <= _ADVERTISING_BYTES:
             self.advert, self.answer = self.advert + self.answer, b""
 

@@ -171,7 +171,8 @@ def test_the_build_suits_the_board(platform, machine, mpy, board, header):
             written.update(files)
 
     remote = Described("port", 1)
-    deploying._install(remote, remote.describe(), named_model(), None, steps.append)
+    no_radio = deploying.RadioWish(None, False)
+    deploying._install(remote, remote.describe(), named_model(), None, no_radio, steps.append)
     native = "The runtime is the native module" in steps
     assert native == (mpy == 4870 and bool(shutil.which("arm-none-eabi-gcc")))
     for name in ["_native"] if native else ["pipeline", "serve"]:
