@@ -122,8 +122,11 @@ def test_a_stuck_browser_holds_up_nobody_and_later_gets_the_present():
             await head(stuck)
             while (reached := await head(lively)) < 600 * 360:
                 pass
-            await stuck.send_str("next")
-            (news,) = (await stuck.receive_json())["devices"]
+            devices = []
+            while not devices:  # a busy channel is passed over until the next update
+                await stuck.send_str("next")
+                devices = (await stuck.receive_json())["devices"]
+            (news,) = devices
             assert news["head"] >= reached
             assert news["head"] - news["signal"]["first"] <= 30 * 360
 
