@@ -40,7 +40,7 @@ class Structure:
 
 
 def attributes(node: onnx.NodeProto) -> dict[str, Any]:
-    return {each.name: helper.get_attribute_value(each) for each in node.attribute}
+    return {str(each.name): helper.get_attribute_value(each) for each in node.attribute}
 
 
 def _named(node: onnx.NodeProto) -> str:
@@ -48,7 +48,7 @@ def _named(node: onnx.NodeProto) -> str:
 
 
 def find_structure(graph: onnx.GraphProto) -> Structure:
-    if unknown := sorted({node.op_type for node in graph.node} - KNOWN):
+    if unknown := sorted({str(node.op_type) for node in graph.node} - KNOWN):
         raise OnnxError(
             f"the operator{'s' * (len(unknown) > 1)} {', '.join(unknown)} cannot be imported: "
             f"a device runs dense layers with Relu. {TEACH}"
