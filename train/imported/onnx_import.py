@@ -68,7 +68,7 @@ def from_onnx(
     weights[0] = first
     is_export = "model_hash" in notes and tuple(labels) == tuple(LABELS)
     layers = (is_export and _as_exported(weights, biases)) or quantise_network(
-        weights, biases, rows if calibrate else _spread(rows), classes=labels, refit=bool(calibrate)
+        weights, biases, rows if calibrate else _spread(rows), classes=labels
     )
     card = {
         "imported_from": Path(path).name,

@@ -53,15 +53,13 @@ def quantise_network(
     mean: ArrayLike | None = None,
     scale: ArrayLike | None = None,
     classes: Sequence[str] | None = None,
-    refit: bool = False,
 ) -> tuple[Layer, ...]:
     """Layers with ReLU between them, whose outputs are the logits times `LOGIT_UNIT`.
 
     With `classes`, the label of each float output, the result has one output for each of `LABELS`
     and the other labels never win; one float output for two classes is the second one's logit.
     Logits beyond 16 bits are then scaled down, with a warning. Without `classes`, the outputs stay
-    as they are, as the gate needs. With `refit`, each layer makes up for the rounding of those
-    before it, which helps deep networks and needs real calibration.
+    as they are, as the gate needs.
     """
     matrices = [_finite(matrix, "weights").T for matrix in weights]
     offsets = [_finite(bias, "biases") for bias in biases]
@@ -80,12 +78,12 @@ def quantise_network(
         network.append(_Dense(matrix, values @ matrix.T + offset))
         values = np.maximum(network[-1].sums, 0)
 
-    layers = _best(network, inputs, refit)
+    layers = _best(network, inputs)
     # Dividing all logits alike keeps the labels, which saturated scores would not.
     divisor = 1
     while classes is not None and (layers is None or _saturates(network[-1].sums)):
         network[-1] = _Dense(network[-1].weights / 2, network[-1].sums / 2)
-        layers = _best(network, inputs, refit)
+        layers = _best(network, inputs)
         divisor *= 2
     if layers is None:
         raise ValueError(
@@ -169,14 +167,14 @@ def _saturates(logits: Floats) -> bool:
     return np.mean(np.abs(logits.max(1)) * LOGIT_UNIT > _TOP_VALUE) > 0.001
 
 
-def _best(network: list[_Dense], inputs: Floats, refit: bool) -> list[Layer] | None:
+def _best(network: list[_Dense], inputs: Floats) -> list[Layer] | None:
     settings = product(_BALANCES, _TRIMS) if len(network) > 1 else [(0.0, 1.0)]
-    trials = [trial for setting in settings if (trial := _try(network, inputs, refit, *setting))]
+    trials = [trial for setting in settings if (trial := _try(network, inputs, *setting))]
     return min(trials, key=lambda trial: trial[0])[1] if trials else None
 
 
 def _try(
-    network: list[_Dense], inputs: Floats, refit: bool, balance: float, trim: float
+    network: list[_Dense], inputs: Floats, balance: float, trim: float
 ) -> tuple[float, list[Layer]] | None:
     """Quantise layer by layer; returns the error in the logits, or None if they do not fit."""
     layers = []
@@ -185,7 +183,6 @@ def _try(
     units, reach = np.ones(inputs.shape[1]), np.full(inputs.shape[1], 128.0)
     for index, dense in enumerate(network[:-1]):
         matrix = dense.weights / units
-        matrix = _refitted(matrix, dense.sums, values) if refit and index else matrix
         offset = dense.sums.mean(0) - matrix @ values.mean(0)
         # A ReLU passes any positive factor, so each unit may have its own.
         spans = np.maximum(_useful_spans(matrix, values), np.abs(offset) / reach.sum()) + _TINY
@@ -202,8 +199,7 @@ def _try(
         units, reach = gains / 2**shift, np.clip(worst / 2**shift, 1, _TOP_VALUE)
 
     last = network[-1]
-    matrix = last.weights / units
-    matrix = (_refitted(matrix, last.sums, values) if refit and layers else matrix) * LOGIT_UNIT
+    matrix = last.weights / units * LOGIT_UNIT
     shift = min(_shift_to_fill(_useful_spans(matrix, values).max() + _TINY), _LAST_SHIFT)
     if shift < 0:
         return None
@@ -212,14 +208,6 @@ def _try(
     return np.mean(
         (_outputs(layers[-1], values) - exact.clip(-_TOP_VALUE, _TOP_VALUE)) ** 2
     ), layers
-
-
-def _refitted(matrix: Floats, sums: Floats, values: Floats) -> Floats:
-    """The weights near these that give the float network's sums from the rounded values."""
-    centred = values - values.mean(0)
-    gram = centred.T @ centred
-    damping = np.diag(0.002 * gram.diagonal() + 1e-4 * gram.diagonal().mean() + len(values))
-    return matrix + np.linalg.solve(gram + damping, centred.T @ (sums - values @ matrix.T)).T
 
 
 def _shift_to_fill(largest_weight: float) -> int:
