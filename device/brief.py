@@ -1,6 +1,6 @@
 """Runs the pipeline over a stream of any length, keeping little of each beat."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -33,11 +33,15 @@ def brief(results: Results) -> Results:
 
 
 def run_pieces(
-    pieces: Iterable[NDArray[np.int16]], fs: float, model: Model, limits: Limits | None
+    pieces: Iterable[NDArray[np.int16]],
+    fs: float,
+    model: Model,
+    limits: Limits | None,
+    keep: Callable[[Results], Results] = brief,
 ) -> Results:
-    """As `run` on all the pieces together, but with brief beats."""
+    """As `run` on all the pieces together, but with only what `keep` leaves of the results."""
     if extension() is None:
-        return brief(run(np.concatenate([np.empty(0, np.int16), *pieces]), fs, model, limits))
+        return keep(run(np.concatenate([np.empty(0, np.int16), *pieces]), fs, model, limits))
     pipeline = Pipeline(fs, model, limits)
-    parts = [brief(pipeline.push(piece)) for piece in pieces]
-    return Results.join([*parts, brief(pipeline.flush())])
+    parts = [keep(pipeline.push(piece)) for piece in pieces]
+    return Results.join([*parts, keep(pipeline.flush())])

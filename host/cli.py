@@ -53,6 +53,8 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 
 
 def _explain(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for this input"
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}"
     return str(error)
@@ -83,12 +85,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader (`head`, say) has left; keep the interpreter's last flush quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except MemoryError:
-        if os.environ.get("BEATWIRE_DEBUG"):
-            raise
-        print("beatwire: error: there is not enough memory for this input", file=sys.stderr)
-        return UNUSABLE_INPUT
-    except (ValueError, OSError) as error:
+    except (ValueError, OSError, MemoryError) as error:
         if os.environ.get("BEATWIRE_DEBUG"):
             raise
         print(f"beatwire: error: {_explain(error)}", file=sys.stderr)

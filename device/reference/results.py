@@ -18,6 +18,8 @@ from beatwire.device.reference.constants import (
     TICK_HZ,
 )
 
+STEPS_PER_POSITION = 2**TICK_BITS * TICK_HZ // POSITION_HZ
+
 BEAT = np.dtype(
     [
         ("position", "<i8"),
@@ -84,8 +86,7 @@ class Results:
 
     def sample_at(self, position: ArrayLike) -> NDArray[np.int64]:
         """The input sample that holds each position."""
-        per_position = 2**TICK_BITS * TICK_HZ // POSITION_HZ
-        return np.asarray(position, np.int64) * per_position // sample_step(self.fs)
+        return np.asarray(position, np.int64) * STEPS_PER_POSITION // sample_step(self.fs)
 
     @property
     def samples(self) -> NDArray[np.int64]:

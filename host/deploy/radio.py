@@ -64,14 +64,10 @@ def radio_files(
             f"Pair with it within two minutes of its start. The passkey is {settings['passkey']}"
         )
     else:
-        changes = "replace its model and change its limits"
+        who = ", and" if wish.allow_changes else ". Only the cable can"
         on_step(
             "This MicroPython cannot pair. ANYONE IN RANGE can read the ECG, and stop or occupy "
-            + (
-                f"the stream, and {changes}"
-                if wish.allow_changes
-                else f"the stream. Only the cable can {changes}"
-            )
+            f"the stream{who} replace its model and change its limits"
         )
     return {_SETTINGS: json.dumps(settings).encode()}
 

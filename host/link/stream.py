@@ -12,7 +12,6 @@ from beatwire.device.reference import results as layouts
 from beatwire.device.reference.constants import (
     EVENT_KINDS,
     LABELS,
-    POSITION_HZ,
     POSITION_MASK,
     TICK_BITS,
     TICK_HZ,
@@ -30,7 +29,6 @@ from beatwire.device.reference.link.frames import (
 from beatwire.host.link.errors import LinkError
 
 _SAMPLE_MASK = 2**32 - 1
-_STEPS_PER_POSITION = 2**TICK_BITS * TICK_HZ // POSITION_HZ
 
 
 @dataclass(frozen=True)
@@ -206,7 +204,7 @@ class StreamReader:
             self._edges.clear()
             updates.append(self.started)
         self._samples = samples
-        self._position = samples * greeting.step // _STEPS_PER_POSITION
+        self._position = samples * greeting.step // layouts.STEPS_PER_POSITION
 
     def _read_content(self, frame: Frame, updates: list[Update]) -> None:
         assert self.started

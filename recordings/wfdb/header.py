@@ -65,9 +65,8 @@ def _start(words: list[str]) -> tuple[Start | None, str]:
         and re.fullmatch(r"[\d:.]+( \d\d?/\d\d?/\d{4})?", " ".join(words))
         and (start.day or len(words) == 1)
     )
-    return start if start and (start.day or start.seconds) else None, "" if is_good else " ".join(
-        words
-    )
+    known = start if start and (start.day or start.seconds) else None
+    return known, "" if is_good else " ".join(words)
 
 
 class Header:

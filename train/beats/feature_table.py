@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device import LABELS, Pipeline, Results
+from beatwire.device import LABELS, load_model
+from beatwire.device.brief import run_pieces
 from beatwire.recordings import find_labelled, find_recordings, open_recording, read_annotations
-from beatwire.recordings.databases.find import distinct_recordings, recording_name
+from beatwire.recordings.databases.find import recording_name
 from beatwire.recordings.formats.reader import for_device
 from beatwire.recordings.labels.files import has_labels
 from beatwire.train.beats.classifier import Sources
 from beatwire.train.examples.annotated import FALSE_DETECTION, Example
 from beatwire.train.learners.mlp import Progress, quietly
+from beatwire.train.scoring.findings import samples_in
 
 
 class BeatFeatures(NamedTuple):
@@ -53,7 +55,7 @@ def feature_table(
     read_labels: bool = True,
 ) -> FeatureTable:
     """The rows of `beat_features` for a labelled recording, and every beat for any other."""
-    paths = distinct_recordings(find_recordings(recordings))
+    paths = find_recordings(recordings)
     counts = Counter(map(recording_name, paths))
     tables = []
     for path in progress(paths, "reading"):
@@ -74,8 +76,7 @@ def _table_of(
     reader = open_recording(path, lead, fs)
     slow = for_device(reader)
     marks = read_annotations(path, fs=reader.fs) if is_labelled else None
-    pipeline = Pipeline(slow.fs)
-    results = Results.join([*map(pipeline.push, slow.pieces()), pipeline.flush()])
+    results = run_pieces(slow.pieces(), slow.fs, load_model(), None, keep=lambda whole: whole)
     found = results.samples
     labels, is_kept = np.full(len(found), ""), np.ones(len(found), bool)
     if marks is not None:
@@ -85,7 +86,7 @@ def _table_of(
         targets = np.append(example.labels, FALSE_DETECTION)[example.match(found)]
         labels, is_kept = np.array(LABELS)[targets], example.known(found)
         is_kept &= targets != FALSE_DETECTION
-    samples = found * round(reader.fs / slow.fs)
+    samples = samples_in(reader, results)
     table = FeatureTable(
         results.beats["features"], labels, np.full(len(found), name), samples, found / slow.fs
     )

@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
+    from beatwire.host.display.words import counted
     from beatwire.train.beats.feature_file import check_destination, write_features
     from beatwire.train.beats.feature_table import feature_table
 
@@ -39,6 +40,6 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps({"beats": beats, "records": records, "labels": counts}, indent=2))
     else:
         each = ", ".join(f"{count:,} {label}" for label, count in counts.items())
-        print(f"{args.out}: {width} features of {beats:,} beats from {records:,} ", end="")
-        print(f"recording{'s' * (records > 1)} ({each})")
+        source = counted(records, "recording")
+        print(f"{args.out}: {width} features of {beats:,} beats from {source} ({each})")
     return DONE

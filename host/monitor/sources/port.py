@@ -38,14 +38,13 @@ def likely_radios() -> list[tuple[str, str]]:
 
     found = devices_in_range()
     names = [each.name for each in found]
-    return [
-        (
-            SCHEME + (each.name if is_handy else each.device.address),
-            f"Bluetooth, {each.device.address if is_handy else each.name}, {each.strength_dbm} dBm",
-        )
-        for each in found
-        for is_handy in [names.count(each.name) == 1 and re.fullmatch(r"[\w.-]+", each.name)]
-    ]
+    radios = []
+    for each in found:
+        handle, other = each.name, each.device.address
+        if names.count(each.name) > 1 or not re.fullmatch(r"[\w.-]+", each.name):
+            handle, other = other, handle
+        radios.append((SCHEME + handle, f"Bluetooth, {other}, {each.strength_dbm} dBm"))
+    return radios
 
 
 @dataclass(frozen=True)

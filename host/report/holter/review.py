@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from beatwire.device import LABELS, Episode, Limits, Results, load_model
 from beatwire.device.brief import brief
-from beatwire.device.reference.constants import POSITION_HZ, TICK_BITS, TICK_HZ
-from beatwire.device.reference.results import EVENT, sample_step
+from beatwire.device.reference.constants import POSITION_HZ
+from beatwire.device.reference.results import EVENT, STEPS_PER_POSITION, sample_step
 from beatwire.device.reference.rhythm.events import HOLDING_KINDS, Episodes
 from beatwire.device.spans import (
     FOR_EVER,
@@ -48,8 +48,7 @@ _REACH = 3 * POSITION_HZ
 
 def _positions(samples: ArrayLike, fs: float) -> NDArray[np.int64]:
     """The inverse of `Results.sample_at`."""
-    per_position = 2**TICK_BITS * TICK_HZ // POSITION_HZ
-    return -(-np.rint(samples).astype(np.int64) * sample_step(fs) // per_position)
+    return -(-np.rint(samples).astype(np.int64) * sample_step(fs) // STEPS_PER_POSITION)
 
 
 def _codes(labels: NDArray[np.str_]) -> NDArray[np.uint8]:
@@ -159,7 +158,7 @@ def with_choices(summary: Summary, path: Path) -> Summary:
     """Applies a file from the report's page: the labels of shapes, then rejected episodes."""
     recording, before = summary.recording, summary.results
     chosen, rejected = read_choices(path, recording)
-    beats, spans = brief(before).beats.copy(), spans_by_kind(before.events)
+    beats, spans = brief(before).beats, spans_by_kind(before.events)
     same = _nearest(beats["position"], _positions(chosen.samples, recording.fs))
     if missing := np.count_nonzero(same < 0):
         log.warning("%s: %d of its beats are not among those found now", path, missing)
