@@ -1,11 +1,13 @@
 """Files that a release wrote must open, whole, in every later one. Never rewrite `stored`."""
 
+import argparse
 from pathlib import Path
 
 import pytest
 
 from beatwire.device import load_model, run
 from beatwire.export.golden import read_golden
+from beatwire.host.commands.devices.wearers import read_wearers
 from beatwire.host.parity import first_difference, verify_golden
 from beatwire.recordings import Recording, simulate
 from beatwire.train import methods
@@ -59,3 +61,12 @@ def test_both_tables_of_features_are_still_read():
     packed, text = (read_features(STORED / f"features-1.{suffix}") for suffix in ("npz", "csv"))
     assert packed.features.shape == (14, 60)
     assert all((ours == theirs).all() for ours, theirs in zip(packed, text, strict=True))
+
+
+def test_a_monitors_configuration_is_read_whole():
+    anna, bed = read_wearers(STORED / "wearers-1.toml", argparse.Namespace()).values()
+    assert load_model(anna.model).pipeline == 2
+    assert (anna.port, anna.baud, anna.send) == ("/dev/ttyACM0", 9600, "events")
+    assert (anna.bradycardia_bpm, anna.vt_beats) == (45, 4)
+    assert (bed.model, bed.lead, bed.fs, bed.gain) == ("knn", "1", 125, 200)
+    assert Path(bed.replay) == STORED / "release-1" / "rhythms"

@@ -21,7 +21,8 @@ from pathlib import Path
 STORED = Path(__file__).resolve().parents[1] / "stored"
 # By file, since the shipped names will come to mean later models.
 MODELS = {kind: STORED / f"{kind}-1.bwm" for kind in ("mlp", "knn")}
-# 228 s of simulated ECG in which both models find every kind of event.
+EVERY_MODEL = MODELS | {f"{kind}-2": STORED / f"{kind}-2.bwm" for kind in MODELS}
+# 228 s of simulated ECG in which the first models find every kind of event.
 RHYTHMS = STORED / "release-1" / "rhythms"
 
 _FACT = re.compile(r"(.+?)(?: (is|reaches|has|needs|starts|takes)(?: (.*))?)?")

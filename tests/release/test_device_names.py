@@ -118,7 +118,8 @@ def test_the_c_headers_are_kept(exported, clang, tmp_path):
     values = output_of(tmp_path / "main").splitlines()
 
     # The headers name the stages' own structs, but only as parts of the state.
-    inner = {"bw_filter", "bw_qrs", "bw_context", "bw_rhythm", "bw_inbox", "bw_outbox"}
+    # A model's fields are marked private.
+    inner = {"bw_model", "bw_filter", "bw_qrs", "bw_context", "bw_rhythm", "bw_inbox", "bw_outbox"}
     facts = [*c_facts(nodes), *values]
     assert_kept("device", "C", facts, lambda line: line in values or line.split()[0] in own - inner)
 

@@ -16,6 +16,7 @@ from beatwire.device import Results
 WITH_ALL = [
     "device",
     "export",
+    "host.analyze",
     "host.deploy",
     "host.link",
     "host.monitor",
@@ -29,7 +30,6 @@ WITH_ALL = [
 ]
 # What the pages use beside those, and the command's entry point.
 DOCUMENTED = {
-    "host.analyze": ["analyze_recording"],
     "host.cli": ["main"],
     "host.demo": ["run_demo"],
     "host.firmware.cost": ["measure_cost"],

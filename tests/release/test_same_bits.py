@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from release.pins import MODELS, RHYTHMS, assert_kept, fact
+from release.pins import EVERY_MODEL, MODELS, RHYTHMS, assert_kept, fact
 
 from beatwire.device import EVENT_KINDS, NO_SIGNAL, Limits, load_model, run
 from beatwire.host.parity import verify
@@ -75,10 +75,12 @@ def digests(results):
             values = getattr(results, part)[name]
             released = values[:, :FEATURE_COUNT] if name == "features" else values
             yield f"{part}.{name}:{digest(released)}"
+    if results.verdict:
+        yield f"verdict:{results.verdict}"
 
 
 def results_on(runtime, recordings, kind, limits=None):
-    model = load_model(MODELS[kind])
+    model = load_model(EVERY_MODEL[kind])
     if runtime in HOST:
         choice = "c" if runtime == "native" else runtime
         return [run(r.samples, r.fs, model, limits, runtime=choice) for r in recordings]
@@ -106,7 +108,7 @@ def test_the_stored_input_raises_every_released_kind_of_event(kind):
     assert {episode.kind for episode in results.episodes} >= set(EVENT_KINDS[:13])
 
 
-@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize("kind", EVERY_MODEL)
 @pytest.mark.parametrize("runtime", [*EVERYWHERE, *BOARDS, "qemu-avr"])
 def test_simulated_input(runtime, kind, need_target):
     need_target(runtime)
@@ -114,18 +116,19 @@ def test_simulated_input(runtime, kind, need_target):
     # QEMU is slow, and the Arduino most of all. The models differ only in their classifiers.
     if runtime == "qemu-avr":
         names = ["opening"]
-    elif runtime in BOARDS and kind == "knn":
+    elif runtime in BOARDS and kind.startswith("knn"):
         names = ["opening", "clipped"]
     assert_same_bits(runtime, [simulated()[name] for name in names], kind)
 
 
+@pytest.mark.parametrize("kind", ["mlp", "mlp-2"])
 @pytest.mark.parametrize("runtime", [*HOST, "c", "micropython"])
-def test_other_limits(runtime, need_target):
+def test_other_limits(runtime, kind, need_target):
     need_target(runtime)
-    assert_same_bits(runtime, [simulated()["rhythms"]], "mlp", TIGHT)
+    assert_same_bits(runtime, [simulated()["rhythms"]], kind, TIGHT)
 
 
-@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize("kind", EVERY_MODEL)
 @pytest.mark.parametrize("runtime", EVERYWHERE)
 def test_the_start_of_real_records(runtime, kind, data, need_target):
     need_target(runtime)
@@ -137,9 +140,20 @@ def test_the_start_of_real_records(runtime, kind, data, need_target):
     assert_same_bits(runtime, starts, kind)
 
 
-@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize("kind", EVERY_MODEL)
 def test_whole_real_records(kind, data):
     assert_same_bits("native", [replace(read_recording(name), name=name) for name in REAL], kind)
+
+
+@pytest.mark.parametrize("kind", ["mlp", "mlp-2"])
+@pytest.mark.parametrize("database", ["cinc2011", "cinc2015", "cinc2017"])
+def test_hundreds_of_troubled_records(database, kind, data):
+    """Rails, standstills and noise take rules that the Holter tapes never reach."""
+    model, found = load_model(EVERY_MODEL[kind]), hashlib.sha256()
+    for path in sorted((data / database).glob("*.hea"))[:450]:
+        ecg = read_recording(path.with_suffix(""))
+        found.update(" ".join(digests(run(ecg.samples, ecg.fs, model))).encode())
+    assert_kept("bits", f"{kind} on {database}", [f"records is {found.hexdigest()[:12]}"])
 
 
 @pytest.mark.parametrize("package", ["micropython", "micropython/compiled/x64"])

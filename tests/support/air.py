@@ -97,7 +97,11 @@ class Room:
         return peripheral
 
     def wearable(self, kind, *, native=False, allow_changes=False, name="patch", **options):
-        """`kind` is `c`, or MicroPython on `btstack` as on a Pico W or `nimble` as on an ESP32."""
+        """`kind` is `c`, or MicroPython on `btstack` as on a Pico W or `nimble` as on an ESP32.
+
+        `files` is a folder of settings and bonds that the board holds from before.
+        """
+        files = options.pop("files", None)
         peripheral = self.radio(kind, **options)
         flash, peripheral.url = peripheral.flash, f"ble://{name}"
         shutil.copytree(build_micropython("x64", native=native), flash / "beatwire")
@@ -108,6 +112,8 @@ class Room:
         else:
             settings = {"name": name, "passkey": PASSKEY, "allow_changes": allow_changes}
             (flash / "beatwire/radio.json").write_text(json.dumps(settings))
+            if files:
+                shutil.copytree(files, flash / "beatwire", dirs_exist_ok=True)
             shutil.copy(SOURCES / "wearable.py", flash)
             (flash / "main.py").write_text("import wearable; wearable.main()")
             peripheral.board = self.stack.enter_context(blank_board(flash, "256k"))

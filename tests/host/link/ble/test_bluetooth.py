@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import pytest
 from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError
 from bleak.exc import BleakBluetoothNotAvailableReason as Reason
+from release.pins import STORED
 from support.air import PASSKEY, SOURCES, Scanner, air, on_air
 from support.boards import blank_board
 from support.link import NEEDS_MICROPYTHON, ecg, shipped, until
@@ -209,6 +210,16 @@ def test_bluetooth_pairings_outlast_a_restart_and_guessing_is_cut_short(room):
     assert not any(map(connects, (1, 2, 3, PASSKEY)))
     room.central = owner
     assert connects(None)
+
+
+def test_bluetooth_files_of_the_first_version_keep_their_name_passkey_and_bonds(room):
+    stored = STORED / "radio-1"
+    wearable = room.wearable("nimble", name="overwritten", files=stored)
+    old, bonds = (folder / "bonds.json" for folder in (stored, wearable.flash / "beatwire"))
+    with connect("ble://patch"):
+        until(lambda: bonds.read_text() != old.read_text())
+    before, after = (json.loads(path.read_text())["secrets"] for path in (old, bonds))
+    assert len(after) > len(before) and all(row in after for row in before)
 
 
 def test_bluetooth_pairing_closes_and_a_silent_stranger_is_dropped(room):

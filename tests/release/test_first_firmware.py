@@ -1,13 +1,18 @@
-"""Today's host works with devices that still run the released firmware."""
+"""Today's host works with devices that still run the first release's firmware."""
 
 import json
-import os
-import subprocess
-import sys
-from contextlib import contextmanager
 
 import pytest
-from conftest import skip_outside_ci
+from release.firmware import (
+    COMMAND,
+    check_out,
+    greeting,
+    models_of,
+    monitored,
+    passed,
+    released_python,
+    running,
+)
 from release.format_2 import format_2, saved
 from release.pins import MODELS, RHYTHMS, STORED
 from support.boards import blank_board
@@ -17,59 +22,18 @@ from support.monitor import play
 from beatwire.device import load_model
 from beatwire.export.golden import write_golden
 from beatwire.host.deploy import deploy, mpremote
-from beatwire.host.link import connect
 from beatwire.host.monitor import Port
 from beatwire.host.parity import verify, verify_telemetry
 
 pytestmark = pytest.mark.usefixtures("later_models")
 
-RELEASE = "ed375eb421bf144672590551d94d24ea03874168"
 MLP, KNN = (("--model", MODELS[kind]) for kind in ("mlp", "knn"))
-# Runs on the released tree alone, which builds and starts its own firmware with its own model.
-DEVICE = """
-import sys
-from beatwire.device import load_model
-from beatwire.host.link import Adc, launch
-from beatwire.recordings import read_recording
-
-assert sys.modules[launch.__module__].__file__.startswith(sys.argv[3])
-ecg = read_recording(sys.argv[2])
-adc = Adc(ecg.samples[: 50 * 125], ecg.fs, speed=15)  # beats wherever a test joins the loop
-with launch(sys.argv[1], load_model(sys.argv[4]), adc) as port:
-    print(port, flush=True)
-    sys.stdin.read()
-"""
-COMMAND = "import sys; from beatwire.host.cli import main; sys.exit(main())"
 HASHES = {kind: f"{load_model(path).hash:08x}" for kind, path in MODELS.items()}
 
 
 @pytest.fixture(scope="session")
 def released(need_tool, tmp_path_factory):
-    """A folder that holds the released tree as the package `beatwire`."""
-    git = [need_tool("git", package="git"), "-C", STORED.parents[1]]
-    if subprocess.run([*git, "cat-file", "-e", RELEASE], capture_output=True).returncode:
-        skip_outside_ci(f"needs the project's history back to {RELEASE[:7]}: git fetch --unshallow")
-    folder = tmp_path_factory.mktemp("released")
-    archive = subprocess.check_output([*git, "archive", "--prefix=beatwire/", RELEASE])
-    subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-    return folder
-
-
-def released_python(released, program, *words, **options):
-    # With -S the libraries are found by path, and an editable install of today's code is not.
-    path = os.pathsep.join([str(released), *sys.path])
-    settings = os.environ | {"PYTHONPATH": path, "XDG_CACHE_HOME": str(released / "cache")}
-    command = [sys.executable, "-SP", "-c", program, *words]
-    return subprocess.Popen(command, env=settings, **options)
-
-
-@contextmanager
-def running(target, released, kind="mlp"):
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with released_python(released, DEVICE, target, RHYTHMS, released, kind, **pipes) as process:
-        port = process.stdout.readline().strip()
-        assert port, f"the released {target} did not start"
-        yield port
+    return check_out(1, need_tool("git", package="git"), tmp_path_factory.mktemp("released"))
 
 
 @pytest.fixture(scope="module", params=["c", "qemu-m0", "micropython"])
@@ -98,35 +62,6 @@ def released_board(released, need_target, tmp_path, monkeypatch):
     with blank_board(tmp_path / "flash") as board:
         assert released_python(released, COMMAND, "deploy", "--port", board.port).wait() == 0
         yield board
-
-
-def greeting(port):
-    with connect(port) as session:
-        return session.greeting
-
-
-def models_of(report):
-    return {(check["model"], check["model_hash"]) for check in report["checks"]}
-
-
-def monitored(cli, *words):
-    """The models that the monitor named, and the states of its shadow parity."""
-    status, printed, errors = cli("monitor", *words, "--seconds", 8, "--no-page", "--json")
-    assert status == 0, errors
-    messages = [json.loads(line) for line in printed.splitlines()]
-    return [
-        {message[key] for message in messages if message["type"] == kind}
-        for kind, key in (("stream", "model"), ("parity", "state"))
-    ]
-
-
-def passed(cli, *words):
-    status, printed, errors = cli(*words, "--json")
-    assert status == 0, printed + errors
-    report = json.loads(printed)
-    assert report["passed"] and report["beats"] > 5
-    assert {check["device"]["pipeline_version"] for check in report["checks"]} == {1}
-    return report
 
 
 @pytest.mark.parametrize("kind", MODELS)
