@@ -77,16 +77,19 @@ void bw_training_peak(const bw_pipeline *p, const bw_peak *peak) {
     append(s, PEAKS, peak->cues, sizeof peak->cues);
 }
 
-void bw_training_step(const bw_pipeline *p, const bw_beat *beat, const int16_t *slots) {
+/* A step's record has the features, the label and the cues. */
+void bw_training_step(const bw_pipeline *p, unsigned network) {
     stream *s = p->sink.user;
-    uint8_t is_beat = beat != NULL;
-    unsigned i, count = beat ? BW_BEAT_INPUTS - BW_STATE_SIZE : BW_RHYTHM_CUE_COUNT;
-    int16_t inputs[BW_BEAT_INPUTS - BW_STATE_SIZE] = {0};
+    const uint8_t is_beat = network == BW_BEAT_NETWORK;
+    int16_t features[BW_FEATURE_COUNT];
+    unsigned i;
     if (!s->keep_inputs) return;
-    for (i = 0; i < count; i++) inputs[i] = slots[BW_SLOT(i)];
-    append_position(s, STEPS, beat ? beat->position : 4 * p->now & BW_POSITION_MASK);
+    for (i = 0; i < BW_FEATURE_COUNT; i++) features[i] = BW_FEATURE_SCALE * p->pending.features[i];
+    append_position(s, STEPS, is_beat ? p->pending.position : 4 * p->now & BW_POSITION_MASK);
     append(s, STEPS, &is_beat, 1);
-    append(s, STEPS, inputs, sizeof inputs);
+    append(s, STEPS, features, sizeof features);
+    append(s, STEPS, p->rhythm.inputs, 2 * BW_BEAT_STATE_AT);
+    append(s, STEPS, p->rhythm.inputs + BW_CUES_AT, 2 * BW_RHYTHM_CUE_COUNT);
 }
 
 static void release(PyObject *capsule) {

@@ -9,23 +9,22 @@ from numpy.typing import NDArray
 
 from beatwire.device import interpreted
 from beatwire.device.reference.constants import (
-    BEAT_INPUTS,
     CUE_COUNT,
+    FEATURE_NAMES,
     POSITION_HZ,
     POSITION_MASK,
-    STATE_SIZE,
     VERDICTS,
 )
 from beatwire.device.reference.limits import Limits
 from beatwire.device.reference.model import Model
+from beatwire.device.reference.model.inputs import LABEL_INPUTS, RHYTHM_CUES
 from beatwire.device.reference.results import BEAT, BLOCK, EVENT, VITALS, Results, sample_step
 
 # Every envelope peak that the gate judged: what the gate is trained on.
 PEAK = np.dtype([("position", "<i8"), ("score", "<i4"), ("cues", "i1", CUE_COUNT)])
-# Every step of the rhythm networks, with its inputs but for the states. A frame has fewer.
-STEP = np.dtype(
-    [("position", "<i8"), ("is_beat", "?"), ("inputs", "<i2", BEAT_INPUTS - STATE_SIZE)]
-)
+# Every step of the rhythm networks, with all that it could read but for their memories.
+STEP_INPUTS = (*FEATURE_NAMES, *LABEL_INPUTS, *RHYTHM_CUES)
+STEP = np.dtype([("position", "<i8"), ("is_beat", "?"), ("inputs", "<i2", len(STEP_INPUTS))])
 # Far less than half the range of a position, even at the lowest rate.
 _LONGEST_PUSH = 2**24
 

@@ -9,6 +9,8 @@ from beatwire.device.reference import constants
 from beatwire.device.reference.constants import EVENT_KINDS, FEATURE_NAMES
 from beatwire.device.reference.limits import RANGES, Limits
 from beatwire.device.reference.link import constants as link
+from beatwire.device.reference.model import inputs, table
+from beatwire.device.reference.model.released import SECOND_TABLE
 from beatwire.device.reference.rhythm import constants as rhythm
 from beatwire.device.reference.rhythm.first_pipeline import FIRST_RHYTHM
 
@@ -17,40 +19,46 @@ _NOTICE = "Written by `make tables` from device/reference. Do not edit."
 
 
 def arrays() -> dict[str, list[int]]:
-    """In THRESHOLDS, each kind has one to start and one to end; 0 if it is set elsewhere."""
+    """FIRST_RHYTHM is laid out as in format 3. The SECOND ones are what format 2 leaves out."""
     bounds = [value for name in RANGES for value in (*RANGES[name], getattr(Limits(), name))]
     return {
         "LIMIT_BOUNDS": bounds,
         "LIMIT_BYTES": [byte for value in bounds for byte in value.to_bytes(2, "little")],
-        "BEAT_FEATURES": [FEATURE_NAMES.index(name) for name in rhythm.BEAT_FEATURES],
-        "THRESHOLDS": [v for kind in EVENT_KINDS for v in rhythm.RULE_THRESHOLDS.get(kind, (0, 0))],
+        "BEAT_FEATURES": [FEATURE_NAMES.index(name) for name in inputs.BEAT_FEATURES],
         "FIRST_RHYTHM": list(FIRST_RHYTHM.to_bytes()),
+        "SECOND_TABLE": list(SECOND_TABLE.rows()),
+        "SECOND_INPUTS": list(table.input_bytes(sum(SECOND_TABLE.inputs, ()))),
+        "HIGHEST_SETTINGS": list(table.HIGHEST_SETTINGS.values()),
     }
 
 
 def values() -> dict[str, int]:
     """Every whole number in the reference's constants modules, and the index of every name."""
-    table: dict[str, int] = {}
-    for module in (constants, link, rhythm):
-        table |= {n: v for n, v in vars(module).items() if re.match("[A-Z]", n) and type(v) is int}
+    found: dict[str, int] = {}
+    for module in (constants, link, rhythm, inputs, table):
+        found |= {n: v for n, v in vars(module).items() if re.match("[A-Z]", n) and type(v) is int}
     for prefix, members in (
         ("LABEL", constants.LABELS),
         ("EVENT", EVENT_KINDS),
         ("CUE", constants.CUE_NAMES),
         ("FEATURE", FEATURE_NAMES),
         ("VERDICT", constants.VERDICTS),
-        ("RHYTHM_CUE", rhythm.RHYTHM_CUES),
+        ("RHYTHM_CUE", inputs.RHYTHM_CUES),
+        ("SETTING", tuple(table.HIGHEST_SETTINGS)),
         ("BEAT_OUTPUT", constants.BEAT_OUTPUTS),
         ("FRAME_OUTPUT", constants.FRAME_OUTPUTS),
         ("LIMIT", tuple(RANGES)),
     ):
-        table |= {f"{prefix}_{name.upper()}": index for index, name in enumerate(members)}
-        table[f"{prefix}_COUNT"] = len(members)
+        found |= {f"{prefix}_{name.upper()}": index for index, name in enumerate(members)}
+        found[f"{prefix}_COUNT"] = len(members)
     for name, default in asdict(Limits()).items():
         for prefix, value in zip(("DEFAULT", "MIN", "MAX"), (default, *RANGES[name]), strict=True):
-            table[f"{prefix}_{name.upper()}"] = value
-    table["MODEL_MAGIC"] = int.from_bytes(constants.MODEL_MAGIC, "little")
-    return table
+            found[f"{prefix}_{name.upper()}"] = value
+    found |= {f"FLAG_{flag.name}": flag.value for flag in table.Flag}
+    for name, names in zip(("FRAME", "BEAT", "VERDICT"), SECOND_TABLE.inputs, strict=True):
+        found[f"SECOND_{name}_INPUTS"] = len(names)
+    found["MODEL_MAGIC"] = int.from_bytes(constants.MODEL_MAGIC, "little")
+    return found
 
 
 def c_header() -> str:

@@ -125,7 +125,7 @@ def read_golden(path: str | os.PathLike[str]) -> Golden:
 def _unpack(index: dict[str, Any], content: bytes, file_format: int, pipeline: int) -> Golden:
     at = index["model_bytes"]
     model = Model.from_bytes(content[:at])
-    if pipeline != model.pipeline or file_format < pipeline:
+    if pipeline != model.pipeline or file_format < min(pipeline, _NEWEST_FORMAT):
         raise ValueError(f"its header does not fit its model, of pipeline {model.pipeline}")
     vectors = []
     for entry in index["vectors"]:

@@ -75,13 +75,26 @@ typedef struct {
 
 struct bw_pipeline;
 
+/* Parts of a model. `inputs` has the number of each value that the first layer reads. */
+typedef struct {
+    const uint8_t *layers, *inputs;
+    uint8_t layer_count, logits, state;
+} bw_network;
+
+typedef struct {
+    uint8_t source, sums[2], flags; /* the sums start and end an episode */
+} bw_kind;
+
 /* A checked view into a model file. The fields are private. */
 typedef struct bw_model {
+    /* Bytes come first, where the shortest instructions reach them. */
+    uint8_t settings[BW_SETTING_COUNT], r_preference;
+    bw_kind kinds[BW_EVENT_COUNT];
     const uint8_t *gate, *layers, *points, *labels;
     uint32_t hash;
     uint16_t point_count;
     uint8_t gate_count, layer_count, neighbours, width;
-    const uint8_t *rhythm, *beat_layers, *verdict_layers;
+    bw_network networks[3];
     /* The code that only some models need, or NULL. Nothing else names it, so a linker leaves it
      * out of firmware that has an exported model and does not call bw_model_load. */
     void (*vote)(const struct bw_model *model, int16_t *point, int16_t *scores);

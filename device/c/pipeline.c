@@ -8,9 +8,9 @@ BW_RARE int bw_model_load(bw_model *model, const uint8_t *data, size_t size) {
     const int status = bw_model_check(&m, data, size);
     int follows_rhythm;
     if (status != BW_OK) return status;
-    follows_rhythm = BW_READ(m.rhythm[BW_FRAME_LAYERS_AT]);
+    follows_rhythm = m.networks[BW_FRAME_NETWORK].layer_count;
     m.vote = m.neighbours ? bw_vote : NULL;
-    m.assess = m.beat_layers ? bw_assess : bw_assess_first;
+    m.assess = m.kinds[BW_EVENT_ASYSTOLE].source == BW_BY_RULE ? bw_assess_by_level : bw_assess;
     m.rhythm_init = follows_rhythm ? bw_rhythm_init : NULL;
     m.rhythm_beat = follows_rhythm ? bw_rhythm_beat : NULL;
     m.rhythm_block = follows_rhythm ? bw_rhythm_block : NULL;

@@ -30,7 +30,9 @@ typedef struct {
     int32_t start_age, end_age; /* of the stream's start, and of its end once that has come */
     int32_t level, last_height, rejected, span_level, height_scatter;
     int32_t expected_rr, last_rr, rr_scatter, typical_mismatch;
+    int32_t noise; /* that the context was learned in: 16 times the logarithm of the floor */
     uint8_t beats_seen, interrupted;
+    uint8_t was_trusted, was_clearer; /* of the last detection */
 } bw_qrs;
 
 /* Logarithmic measures of a beat, which templates also keep. */

@@ -33,7 +33,7 @@ class Classifier:
 
     def gate(self, cues: array) -> int:
         """The gate's score; a peak is a beat when it is above 0."""
-        self.offer(0, cues, 0, _CUE_COUNT)
+        self._offer(cues, _CUE_COUNT)
         self.forward(self.model.body, _GATE, self.model.body[_GATE_LAYERS])
         return self.values[0]
 
@@ -41,7 +41,7 @@ class Classifier:
         """Fills in all of a beat record but its position."""
         model = self.model
         scores = self.values
-        self.offer(0, features, 0, _FEATURE_COUNT)
+        self._offer(features, _FEATURE_COUNT)
         self.forward(model.body, model.layers_at, model.body[_LAYERS])
         neighbours = model.body[_NEIGHBOURS]
         if neighbours:
@@ -57,12 +57,10 @@ class Classifier:
         record[_LABEL_AT] = self.best(_LABEL_COUNT)
         _copy_features(record, features)
 
-    def offer(self, at: int, source: array, start: int, end: int) -> None:
-        """Puts a stretch of `source` among the inputs."""
+    def _offer(self, inputs: array, count: int) -> None:
         values = self.values
-        at -= start
-        for i in range(start, end):
-            values[at + i] = source[i]
+        for i in range(count):
+            values[i] = inputs[i]
 
     def best(self, count: int) -> int:
         """The first of `count` outputs that is highest."""

@@ -31,7 +31,7 @@ class _BeatsOnly:
     """In the place of the rhythm stage."""
 
     def __init__(self, _filter: object, _shapes: object, _classifier: object, sink: object) -> None:
-        self.sink = sink
+        self.sink, self.end = sink, -1
 
     def beat(self, record: bytearray) -> None:
         self.sink.beat(record)
@@ -62,7 +62,7 @@ class Pipeline:
         self.sink = sink
         self.filter = Filter()
         templates, classifier = Templates(), Classifier(model)
-        stage = Rhythm if model.rhythm[0] else _BeatsOnly
+        stage = Rhythm if model.networks[0] else _BeatsOnly
         self.rhythm = stage(self.filter, templates, classifier, sink)
         self.features = Features(templates, classifier, self.rhythm)
         self.qrs = Qrs(self.filter, self.features)
@@ -95,6 +95,7 @@ class Pipeline:
     def flush(self) -> None:
         """Ends the stream: reports the last beats and closes open events."""
         self.qrs.end_age = -4 * self.filter.ticks
+        self.rhythm.end = 4 * ((self.now + self.filter.ticks) & 0x3FFF)
         for _ in range(_FLUSH_BLOCKS + 1):
             self.filter.pad()
             self.qrs.end_age += 4 * _BLOCK_TICKS

@@ -1,7 +1,7 @@
 """Every number that the runtimes share. `make tables` writes them out for C and MicroPython."""
 
 # The newest pipeline. Each model names its own, and keeps that one's results for good.
-PIPELINE_VERSION = 2
+PIPELINE_VERSION = 3
 
 NO_SIGNAL = -32768
 LOWEST_RATE_HZ = 100
@@ -73,6 +73,13 @@ REFRACTORY = POSITION_HZ // 5
 # Peaks this far below the beats are not shown to the gate, unless a beat is overdue.
 IGNORED_BELOW = 3 * OCTAVE
 OVERDUE = POSITION_HZ * 6 // 5
+# So soon after a beat, a small peak is its T wave.
+EARLY_PEAK = POSITION_HZ * 2 // 5
+# A plain beat is this close to the expected RR and height, and its `gate_score` is the highest.
+PLAIN_RR = OCTAVE // 4
+PLAIN_HEIGHT = OCTAVE // 2
+PLAIN_SCORE = 127
+GATE_SCORE_BITS = 5
 # After LONGEST_RR without a beat, the next needs this `height_over_floor`: about 7.5 times the
 # envelope's dips, which steady noise reaches less than once an hour.
 FIRST_CONTRAST = 10
@@ -80,6 +87,16 @@ LONGEST_AGE = 10 * POSITION_HZ
 # Running means follow quickly until this many beats have been seen.
 FIRST_BEATS = 4
 MOST_BEATS_SEEN = 32
+# With fewer, the context has nothing to lose, and learns from any detection.
+SETTLED_BEATS = 8
+# The noise that a context was learned in is a logarithm of the envelope's floor, times 16. It falls
+# soon and rises slowly. Beats that stand CLEAR_CONTRAST above it were learned well. It is the
+# highest after LONGEST_AGE without a beat, once the signal is missing or constant, since the
+# electrodes may have been moved.
+NOISE_FALL_PACE = 4
+NOISE_RISE_PACE = 8
+HIGHEST_NOISE = 16 * 30 * OCTAVE
+CLEAR_CONTRAST = 3 * OCTAVE // 2
 
 # --- shape --- The QRS slope tick by tick, a coarser slope from P to T, and the DWT.
 SLOPE_SIZE = 24
@@ -110,6 +127,10 @@ NEARLY_USUAL = 800
 ALIKE_SHAPE = 512
 # Each beat adds this to its template's share, and takes 1/256 from every share.
 SHARE_STEP = 120
+# A doubted detection adds less; and in a context that is not settled it takes an eighth.
+DOUBTED_SHARE_STEP = 16
+SHARE_PACE = 8
+DOUBTED_SHARE_PACE = 3
 # How much more usual another template must be to take over.
 USUAL_MARGIN = OCTAVE // 4
 
@@ -224,24 +245,19 @@ FEATURE_COUNT = len(FEATURE_NAMES)
 CUE_COUNT = len(CUE_NAMES)
 
 # --- rhythm networks --- Their inputs and states count 1/2048, and their outputs 1/256.
+# The most values in a state. A network gives up to MAX_LOGITS logits, then where each value of its
+# state is to go, then how far.
 STATE_SIZE = 16
+MAX_LOGITS = 8
 FEATURE_SCALE = 16
-FRAME_CUE_COUNT = 28
-# The beat network reads a beat's features, whether it is S, whether it is V, the last cues of the
-# last frame, and its own state. The frame network reads every cue, then both states.
-BEAT_CUE_COUNT = 6
-BEAT_INPUTS = FEATURE_COUNT + 2 + BEAT_CUE_COUNT + STATE_SIZE
-FRAME_INPUTS = FRAME_CUE_COUNT + 2 * STATE_SIZE
-# The verdict network reads the mean of both states, then their highest values.
-VERDICT_INPUTS = 4 * STATE_SIZE
-# After these logits, a network gives where each value of its state is to go, then how far.
+# The logits of format 2. Only `is_beat` has its place in every format.
 BEAT_OUTPUTS = ("is_beat", "ends_run")
 LEARNED_KINDS = ("vf", "af", "flutter", "unreadable")
 FRAME_OUTPUTS = (*LEARNED_KINDS, "standstill")
 
 # --- model file ---
 MODEL_MAGIC = b"BWMD"
-MODEL_FORMAT = 2
+MODEL_FORMAT = 3
 MAX_LAYERS = 4
 # With these two, every sum in a layer stays below 2**30.
 MAX_WIDTH = 128

@@ -31,7 +31,7 @@ def run_reference(
     gaps = filter.gaps(samples, step, padded_blocks)
 
     rhythm = model.rhythm or FIRST_RHYTHM
-    detector = Detector(model.gate, Peaks(signal, envelope, first), rhythm.r_preference)
+    detector = Detector(model.gate, Peaks(signal, envelope, first), rhythm)
     found = detector.run(gaps, end)
     beats = np.zeros(len(found), BEAT)
     if found:

@@ -23,7 +23,7 @@ from beatwire.host.link.errors import LinkError
 from beatwire.host.link.ports import known_boot
 
 # The least in which the whole device swaps models of 12 kB.
-MICROPYTHON_HEAP = "56k"
+MICROPYTHON_HEAP = "58k"
 # What a pseudo-terminal holds unread.
 PTY_WINDOW_BYTES = 3200 if sys.platform == "linux" else 1000
 _SENSOR_SUPPLY_MV = 3300

@@ -1,4 +1,4 @@
-"""Models of format 2 give the reference's results in C, however the stream is cut."""
+"""Models of formats 2 and 3 give the reference's results in C, however the stream is cut."""
 
 from functools import cache
 
@@ -8,13 +8,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.firmware import harsh_recording
 from support.link import ecg, same
-from support.rhythm_models import equal_r_and_s, rhythm_models, steady_model, troubled_recording
+from support.rhythm_models import (
+    equal_r_and_s,
+    rhythm_models,
+    steady_model,
+    tabled_rhythm,
+    troubled_recording,
+    with_rhythm,
+)
 
-from beatwire.device import EVENT_KINDS, Limits, Results, load_model, run
+from beatwire.device import EVENT_KINDS, NO_SIGNAL, Limits, Results, load_model, run
 from beatwire.device.native import NativeStream
 from beatwire.device.reference.rhythm.events import Episodes
 from beatwire.host.parity import verify
-from beatwire.recordings import simulate
+from beatwire.recordings import Recording, simulate
+from beatwire.train.examples.annotated import Example
+from beatwire.train.examples.motion import after_noise, in_motion
 
 
 @cache
@@ -38,6 +47,26 @@ def test_chunks_change_nothing(name, cuts):
     stream = NativeStream(100, rhythm_models()[name], Limits(), trace=False)
     pieces = [stream.push(part) for part in np.split(troubled_recording().samples, sorted(cuts))]
     assert same(Results.join([*pieces, stream.flush()]), expected(name))
+
+
+@cache
+def moving_wearer():
+    """A start in noise, a steady heart, motion, a long gap, and then another heart."""
+    rng = np.random.default_rng(0)
+    first, second = (simulate(40, 100, seed, s_share=0.1, v_share=0.1) for seed in (0, 1))
+    heart = Example.of(first.recording, first.annotations)
+    start = after_noise(in_motion(heart, (), rng, (0.3, 0.4)), (), (), rng).samples[-6000:]
+    gap = np.full(1100, NO_SIGNAL, np.int16)
+    samples = [start, gap, -second.recording.samples, troubled_recording().samples[:7000]]
+    return Recording("moving", 100, np.concatenate(samples))
+
+
+@pytest.mark.parametrize("seeds", np.arange(3, 15).reshape(3, -1).tolist())
+def test_any_table_means_the_same_to_every_runtime(seeds):
+    for seed in seeds:
+        assert verify(
+            moving_wearer(), ["c", "micropython"], with_rhythm(tabled_rhythm(seed))
+        ).passed
 
 
 @pytest.mark.parametrize("name", rhythm_models())
@@ -92,7 +121,7 @@ def test_the_fewer_beats_are_labelled_v_the_surer_a_run_must_be(scene, logit, ra
 
 @pytest.mark.parametrize(("last_held_s", "raised"), [(10, True), (15, False)])
 def test_beats_held_back_after_the_end_of_vf_are_no_silence(last_held_s, raised):
-    episodes = Episodes(Limits(), steady_model().rhythm)
+    episodes = Episodes(Limits(), steady_model().rhythm.rules)
     episodes.weigh("vf", 127, 0)
     episodes.reported = 600 * last_held_s
     episodes.weigh("vf", -127, 600 * 10)

@@ -48,7 +48,7 @@ def test_the_file_is_repeatable(path, tmp_path):
         (lambda data: data[:-1], "truncated"),
         (lambda data: data[:99] + bytes([data[99] ^ 1]) + data[100:], "damaged"),
         (lambda data: data[:4] + b"\3" + data[5:], "has format 3"),
-        (lambda data: data[:6] + b"\3" + data[7:], "pipeline 3"),
+        (lambda data: data[:6] + b"\4" + data[7:], "pipeline 4"),
         (lambda data: data[:6] + b"\0" + data[7:], "does not fit its model"),
     ],
 )

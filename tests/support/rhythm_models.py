@@ -1,10 +1,11 @@
-"""Models of format 2 with seeded random rhythm layers, and a signal that takes them everywhere."""
+"""Models of formats 2 and 3 with random rhythm layers, and a signal that takes them everywhere."""
 
 import struct
 import zlib
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 from support.link import tiny_model
@@ -12,17 +13,32 @@ from support.link import tiny_model
 from beatwire.device import NO_SIGNAL, load_model
 from beatwire.device.reference import constants as k
 from beatwire.device.reference.model import Activation, Layer, RhythmModel
+from beatwire.device.reference.model.inputs import INPUT_NAMES
+from beatwire.device.reference.model.released import SECOND_TABLE
+from beatwire.device.reference.model.table import (
+    BEAT_KINDS_MASK,
+    BY_RULE,
+    HIGHEST_SETTINGS,
+    MEASURED_MASK,
+    Flag,
+    Kind,
+    Settings,
+    Table,
+)
 from beatwire.recordings import Recording, simulate
 
+# From the recipe, until the shipped models are of that format.
+FORMAT_3 = Path(__file__).with_name("format-3.bwm")
+FRAME_INPUTS, BEAT_INPUTS, VERDICT_INPUTS = map(len, SECOND_TABLE.inputs)
 FRAME_WIDTH = len(k.FRAME_OUTPUTS) + 2 * k.STATE_SIZE
 BEAT_WIDTH = len(k.BEAT_OUTPUTS) + 2 * k.STATE_SIZE
 # A logit's bias in 1/256. Without them the kinds that hold beats back would hide all the others.
-_BEAT_LEANS = {"is_beat": 400, "ends_run": 0}
-_FRAME_LEANS = {"vf": -250, "af": 0, "flutter": 0, "unreadable": -250, "standstill": 0}
+_BEAT_BIASES = {"is_beat": 400, "ends_run": 0}
+_FRAME_BIASES = {"vf": -250, "af": 0, "flutter": 0, "unreadable": -250, "standstill": 0}
 _THRESHOLDS = (9, 5, 12, 7, 14, 6, 10, 3)
 
 
-def _network(generator, widths, leans=None):
+def _network(generator, widths, biases=None):
     """Keeps the size of its values from layer to layer."""
     layers = []
     for inputs, outputs in pairwise(widths):
@@ -30,18 +46,18 @@ def _network(generator, widths, leans=None):
         shift = round(np.log2(74 * inputs**0.5))
         bias = generator.integers(-40, 40, outputs)
         last = len(layers) == len(widths) - 2
-        if last and leans:
-            bias[: len(leans)] = list(leans.values())
+        if last and biases:
+            bias[: len(biases)] = list(biases.values())
         activation = Activation.LINEAR if last else Activation.RELU
         layers.append(Layer(weights, (bias << shift).astype(np.int32), shift, activation))
     return tuple(layers)
 
 
-def random_rhythm(seed, hidden=(28,), inputs=(k.FRAME_INPUTS, k.BEAT_INPUTS, k.VERDICT_INPUTS)):
+def random_rhythm(seed, hidden=(28,), inputs=(FRAME_INPUTS, BEAT_INPUTS, VERDICT_INPUTS)):
     generator = np.random.default_rng(seed)
     return RhythmModel(
-        _network(generator, (inputs[0], *hidden, FRAME_WIDTH), _FRAME_LEANS),
-        _network(generator, (inputs[1], *hidden, BEAT_WIDTH), _BEAT_LEANS),
+        _network(generator, (inputs[0], *hidden, FRAME_WIDTH), _FRAME_BIASES),
+        _network(generator, (inputs[1], *hidden, BEAT_WIDTH), _BEAT_BIASES),
         _network(generator, (inputs[2], *hidden[1:], len(k.VERDICTS))),
         _THRESHOLDS,
         100,
@@ -63,6 +79,47 @@ def saturating_rhythm(seed):
     return RhythmModel(*networks, (255, 1, 1, 255, 1, 1, 255, 1), 255)
 
 
+def _random_kind(generator, index, kind, logits):
+    flags = kind.flags ^ int(generator.choice([0, 0, *Flag]))
+    source = int(generator.choice([kind.source, kind.source, BY_RULE, *range(logits + 1)]))
+    return Kind(
+        BY_RULE if MEASURED_MASK >> index & 1 else source,
+        *(int(generator.choice([usual, *generator.integers(12, size=2)])) for usual in kind[1:3]),
+        flags & ~Flag.INTERRUPTS if BEAT_KINDS_MASK >> index & 1 else int(flags),
+    )
+
+
+def _random_setting(generator, name, highest):
+    """Mostly near a value that has an effect, and sometimes at an end of its range."""
+    useful = {"plain_mismatch": 60, "trusted_score": 50, "doubt_cost": 3, "clearer_by": 15}
+    useful |= {"abrupt_change": 30, "cut_short": 150, "steady_beats": 3, "proof_seen": 6}
+    usual = useful.get(name, 2 if name.endswith("source") else getattr(Settings(), name) % 255)
+    near = generator.integers(usual // 2, min(3 * usual // 2 + 2, highest) + 1, 6)
+    return int(generator.choice([0, highest, *near]))
+
+
+def tabled_rhythm(seed, hidden=(8,), inputs=(24, 40, 16)):
+    """Of format 3, with any inputs, states and logits, and a table that is drawn as well."""
+    generator = np.random.default_rng(seed)
+    states = generator.choice([0, 3, 12, k.STATE_SIZE], 2).tolist()
+    logits = generator.integers([4, 1], k.MAX_LOGITS + 1).tolist()
+    biases = (dict(enumerate([-250, 0, 0, -250])), {"is_beat": 400}, None)
+    outputs = (logits[0] + 2 * states[0], logits[1] + 2 * states[1], len(k.VERDICTS))
+    networks = [
+        _network(generator, (given, *hidden, wanted), bias)
+        for given, wanted, bias in zip(inputs, outputs, biases, strict=True)
+    ]
+    offered = (INPUT_NAMES[k.FEATURE_COUNT :], INPUT_NAMES, INPUT_NAMES[k.FEATURE_COUNT :])
+    kinds = enumerate(SECOND_TABLE.kinds.items())
+    table = Table(
+        {name: _random_kind(generator, index, kind, logits[0]) for index, (name, kind) in kinds},
+        Settings(**{n: _random_setting(generator, n, top) for n, top in HIGHEST_SETTINGS.items()}),
+        tuple(tuple(generator.choice(o, n).tolist()) for o, n in zip(offered, inputs, strict=True)),
+        tuple(states),
+    )
+    return RhythmModel(*networks, (), 100, table)
+
+
 def with_rhythm(rhythm, name="mlp-1"):
     return replace(load_model(name), rhythm=rhythm, card={})
 
@@ -78,6 +135,8 @@ def rhythm_models():
         "four layers": with_rhythm(random_rhythm(84, hidden=(12, 4, 16))),
         "few inputs": with_rhythm(random_rhythm(185, hidden=(8,), inputs=(32, 64, 4))),
         "saturating": with_rhythm(saturating_rhythm(3)),
+        "a table": with_rhythm(tabled_rhythm(1)),
+        "another table": with_rhythm(tabled_rhythm(2, hidden=()), "knn-1"),
     }
 
 
@@ -96,6 +155,11 @@ def steady_model(verdict="normal", r_preference=0, **logits):
         constant(k.VERDICTS, len(k.VERDICTS), {verdict: 0}),
     )
     return with_rhythm(RhythmModel(*networks, _THRESHOLDS, r_preference))
+
+
+@cache
+def fitted_format_3():
+    return load_model(FORMAT_3)
 
 
 def small_model():
@@ -129,14 +193,30 @@ def bent_files():
     # Networks that are well formed in themselves, but not in their place.
     generator = np.random.default_rng(0)
     for name, inputs, outputs in (
-        ("frame", k.FRAME_INPUTS, FRAME_WIDTH),
-        ("beat", k.BEAT_INPUTS, BEAT_WIDTH),
-        ("verdict", k.VERDICT_INPUTS, len(k.VERDICTS)),
+        ("frame", FRAME_INPUTS, FRAME_WIDTH),
+        ("beat", BEAT_INPUTS, BEAT_WIDTH),
+        ("verdict", VERDICT_INPUTS, len(k.VERDICTS)),
     ):
         for widths in ([], [inputs + 4, outputs], [4, outputs + 1], [*[4] * 5, outputs]):
             bent = replace(rhythm, **{name: _network(generator, widths)})
             files.append(with_body(bent.to_bytes() + plain))
-    return [resealed(data) for data in files]
+    return [resealed(data) for data in (*files, *_bent_tables())]
+
+
+def _bent_tables():
+    model = replace(tiny_model(), rhythm=tabled_rhythm(0, hidden=(), inputs=(4, 4, 4)))
+    whole, rhythm = model.to_bytes(), model.rhythm
+    at = 20 + len(rhythm.table.to_bytes())
+    places = list(range(16, at))
+    for (layer,) in rhythm.networks:
+        size = 4 + layer.outputs * (4 + layer.inputs)
+        places += [at, at + 1, at + size, at + size + 3]
+        at += size + layer.inputs
+    values = (0, 1, 2, 8, 13, 17, 59, 60, 129, len(INPUT_NAMES) - 1, len(INPUT_NAMES), 255)
+    files = [whole[:at] + bytes([value]) + whole[at + 1 :] for at in places for value in values]
+    head, body = whole[:12], whole[16:-4]
+    files += [head + struct.pack("<I", size) + body[:size] + bytes(4) for size in range(at - 14)]
+    return [*files, model.for_beats_only().to_bytes()]
 
 
 @cache

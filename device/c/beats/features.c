@@ -90,8 +90,7 @@ static BW_APART int32_t describe(bw_pipeline *p, const bw_peak *peak, int32_t ag
     bw_template beat;
     const unsigned was_usual = c->usual;
     const bw_template *usual = p->qrs.beats_seen ? &c->templates[c->usual] : &beat, *own;
-    int32_t earliness = bw_timing_before(&c->timing, peak->rr, intervals, f), qrs_distance,
-            p_distance;
+    int32_t earliness = bw_timing_before(p, peak, intervals, f), qrs_distance, p_distance;
     int i, on_time = !c->timing.run, pace = p->qrs.beats_seen < BW_FIRST_BEATS ? 0 : 4;
     age = bw_shape_measure(p, peak, age, &beat);
     beat.traits[BW_EARLINESS] = (int16_t)bw_clip(earliness, -BW_OCTAVE, BW_OCTAVE / 4);
@@ -101,13 +100,13 @@ static BW_APART int32_t describe(bw_pipeline *p, const bw_peak *peak, int32_t ag
     p_distance = p_wave_features(c, &beat, usual, f);
     f[BW_FEATURE_OWN_MISMATCH] = peak->cues[BW_CUE_BEST_MISMATCH];
     f[BW_FEATURE_CONTRAST] = peak->cues[BW_CUE_HEIGHT_OVER_FLOOR];
-    f[BW_FEATURE_GATE_SCORE] = bw_byte(peak->score, 5);
+    f[BW_FEATURE_GATE_SCORE] = bw_byte(peak->score, BW_GATE_SCORE_BITS);
     f[BW_FEATURE_BEATS_SEEN] = (int8_t)p->qrs.beats_seen;
     for (i = 0; i < BW_QRS_SIZE; i++) c->last_qrs[i] = beat.shape[QRS_AT + i];
 
     own = bw_templates_learn(c, peak, &beat, on_time);
     template_features(c, own, f);
-    if (on_time && is_nearly_usual(c, peak, own, was_usual)) {
+    if (on_time && peak->teaches && is_nearly_usual(c, peak, own, was_usual)) {
         c->typical_qrs = bw_follow(c->typical_qrs, bw_max(qrs_distance, BW_LOWEST_DISTANCE), pace);
         c->typical_p = bw_follow(c->typical_p, bw_max(p_distance, BW_LOWEST_DISTANCE), pace);
         c->typical_p_correlation =

@@ -55,7 +55,8 @@ static BW_APART int32_t envelope_cues(const int32_t *envelope, unsigned at, bw_p
     peak->cues[BW_CUE_HEIGHT_OVER_DIP_AHEAD] =
         height_over(peak, ENVELOPE(envelope, at + BW_DIP_SPAN));
     peak->cues[BW_CUE_HEIGHT_OVER_MEAN] = height_over(peak, sum >> 5);
-    peak->cues[BW_CUE_HEIGHT_OVER_FLOOR] = height_over(peak, floor + 5 * BW_ENVELOPE_FLOOR);
+    peak->floor = bw_log2(floor + 6 * BW_ENVELOPE_FLOOR);
+    peak->cues[BW_CUE_HEIGHT_OVER_FLOOR] = bw_byte(peak->height - peak->floor, 3);
     return highest;
 }
 
@@ -128,7 +129,6 @@ static void history_cues(const bw_pipeline *p, bw_peak *peak, int32_t since, int
     cues[BW_CUE_HEIGHT_SCATTER] = bw_byte(q->height_scatter, 1);
     cues[BW_CUE_BEATS_SEEN] = bw_byte(4 * bw_min(q->beats_seen, 8), 0);
     cues[BW_CUE_SPAN_OVER_LEVEL] = bw_byte(q->beats_seen ? peak->span - q->span_level : 0, 3);
-    cues[BW_CUE_BEST_MISMATCH] = bw_byte(mismatch(peak), 4);
     cues[BW_CUE_BEST_SHARE] =
         bw_byte(bw_log2(best->share) - bw_log2(p->context.templates[p->context.usual].share), 4);
     cues[BW_CUE_HEIGHT_OVER_BEST] =
@@ -137,11 +137,38 @@ static void history_cues(const bw_pipeline *p, bw_peak *peak, int32_t since, int
     cues[BW_CUE_TYPICAL_MISMATCH] = bw_byte(q->typical_mismatch, 4);
 }
 
+/* Lets go of a context that was learned in noise, once two beats have come in far less. */
+static void judge_context(bw_pipeline *p, bw_peak *peak) {
+    bw_qrs *q = &p->qrs;
+    const int32_t noise = q->noise >> 4, margin = 8 * BW_SETTING(p, CLEARER_BY);
+    const int clearer = margin && peak->trusted && q->beats_seen && peak->floor < noise - margin &&
+                        q->level < noise + BW_CLEAR_CONTRAST;
+    int i;
+    if (clearer && q->was_clearer) {
+        for (i = 0; i < BW_TEMPLATE_COUNT; i++) p->context.templates[i].share = 0;
+        peak->best_fit.correlation = peak->usual_fit.correlation = 0;
+        q->beats_seen = p->context.usual = 0;
+        q->rr_scatter = q->height_scatter = 0;
+        q->level = peak->height;
+        q->interrupted = 1;
+    }
+    q->was_clearer = (uint8_t)clearer;
+    if (!clearer || !q->beats_seen) {
+        const int pace = peak->floor < noise ? BW_NOISE_FALL_PACE : BW_NOISE_RISE_PACE;
+        q->noise = bw_follow(q->noise, 16 * peak->floor, q->beats_seen ? pace : 0);
+    }
+}
+
 static void accept(bw_pipeline *p, bw_peak *peak) {
     bw_qrs *q = &p->qrs;
     const bw_fit *fit = &peak->best_fit;
     int32_t age, since;
-    int pace;
+    int pace, young;
+    peak->trusted = peak->score >> BW_GATE_SCORE_BITS >= BW_SETTING(p, TRUSTED_SCORE);
+    judge_context(p, peak);
+    young = q->beats_seen < BW_SETTLED_BEATS;
+    peak->teaches = peak->trusted || young;
+    peak->rr_teaches = (peak->trusted && q->was_trusted) || young;
     if (fit->correlation < BW_SAME_SHAPE) fit = &peak->usual_fit;
     age = 4 * peak->age - (fit->correlation >= BW_ALIKE_SHAPE ? fit->lag : 0);
     since = q->age - age;
@@ -152,27 +179,43 @@ static void accept(bw_pipeline *p, bw_peak *peak) {
     pace = !q->beats_seen ? 0 : q->beats_seen < BW_FIRST_BEATS || since > BW_LONGEST_RR ? 1 : 3;
     q->height_scatter =
         bw_follow(q->height_scatter, bw_min(bw_abs(peak->height - q->level), 2 * BW_OCTAVE), 3);
-    q->level = bw_follow(q->level, peak->height, pace);
-    q->span_level = bw_follow(q->span_level, peak->span, pace);
+    if (peak->teaches || pace < 3) {
+        q->level = bw_follow(q->level, peak->height, pace);
+        q->span_level = bw_follow(q->span_level, peak->span, pace);
+    }
     q->typical_mismatch = bw_follow(q->typical_mismatch, mismatch(peak), pace);
     q->last_height = peak->height;
     if (peak->rr) {
         q->last_rr = bw_log2(peak->rr);
         q->rr_scatter = bw_follow(q->rr_scatter, bw_abs(q->last_rr - q->expected_rr), 3);
-        q->expected_rr =
-            bw_follow(q->expected_rr, q->last_rr, q->beats_seen < BW_FIRST_BEATS ? 1 : 3);
+        if (peak->rr_teaches) {
+            q->expected_rr =
+                bw_follow(q->expected_rr, q->last_rr, q->beats_seen < BW_FIRST_BEATS ? 1 : 3);
+        }
     }
     bw_features_beat(p, peak, age);
     q->age = age;
     q->interrupted = 0;
-    if (q->beats_seen < BW_MOST_BEATS_SEEN) q->beats_seen++;
+    q->was_trusted = peak->trusted;
+    q->beats_seen = (uint8_t)bw_clip(
+        q->beats_seen + (peak->trusted ? 1 : -BW_SETTING(p, DOUBT_COST)), 1, BW_MOST_BEATS_SEEN);
+}
+
+/* On time, and as high and of the same shape as the usual beat of a settled context. */
+static int is_plain(const bw_pipeline *p, const bw_peak *peak, int32_t since) {
+    const bw_qrs *q = &p->qrs;
+    return 1024 - peak->usual_fit.correlation < BW_SETTING(p, PLAIN_MISMATCH) &&
+           q->beats_seen >= BW_SETTLED_BEATS &&
+           bw_abs(peak->height - q->level) <= BW_PLAIN_HEIGHT &&
+           bw_abs(bw_log2(since) - q->expected_rr) <= BW_PLAIN_RR;
 }
 
 /* Describes the peak and asks the gate, unless it is plainly no beat. */
 static int passes_gate(bw_pipeline *p, unsigned at, bw_peak *peak) {
     bw_qrs *q = &p->qrs;
     int32_t since = q->age - 4 * peak->age, ahead = 0, highest;
-    int32_t margin = BW_IGNORED_BELOW + bw_max(since - BW_OVERDUE, 0);
+    int32_t margin = since < BW_EARLY_PEAK ? 8 * BW_SETTING(p, EARLY_PEAK_DROP)
+                                           : BW_IGNORED_BELOW + bw_max(since - BW_OVERDUE, 0);
     if (peak->height < bw_min(q->level, q->last_height) - margin) return 0;
     centre(p->filter.signal, (unsigned)p->now, peak);
     since = q->age - 4 * peak->age;
@@ -185,6 +228,9 @@ static int passes_gate(bw_pipeline *p, unsigned at, bw_peak *peak) {
     }
     shape_cues(p->filter.signal, (unsigned)p->now, peak);
     bw_templates_choose(&p->context, peak);
+    peak->cues[BW_CUE_BEST_MISMATCH] = bw_byte(mismatch(peak), 4);
+    peak->score = BW_PLAIN_SCORE << BW_GATE_SCORE_BITS;
+    if (is_plain(p, peak, since)) return 1;
     history_cues(p, peak, since, ahead);
     peak->score = bw_gate(p->model, peak->cues);
 #ifdef BW_TRAINING
@@ -222,6 +268,9 @@ static void find_peaks(bw_pipeline *p) {
 void bw_qrs_block(bw_pipeline *p) {
     bw_qrs *q = &p->qrs;
     q->age = bw_min(q->age + 4 * BW_BLOCK_TICKS, BW_LONGEST_AGE);
+    if (q->age == BW_LONGEST_AGE && !ENVELOPE(p->filter.envelope, p->now / 2 - 1)) {
+        q->noise = BW_HIGHEST_NOISE;
+    }
     q->start_age = bw_min(q->start_age + 4 * BW_BLOCK_TICKS, BW_LONGEST_AGE);
     if (p->filter.gaps & BW_GAP_BLOCKS) q->interrupted = 1;
     else find_peaks(p);

@@ -49,7 +49,7 @@ static int32_t r_peak(bw_pipeline *p, const bw_peak *peak, const int16_t *middle
     int32_t level = ((int32_t)middle[-14] + middle[-12] + middle[-10] + middle[14]) >> 2, top = -1;
     const int is_usual = peak->usual_fit.correlation >= BW_NEARLY_USUAL;
     int i, at = 0;
-    if (is_usual) level -= p->context.r_sign * BW_READ(p->model->rhythm[BW_R_PREFERENCE_AT]);
+    if (is_usual) level -= p->context.r_sign * p->model->r_preference;
     for (i = -BW_R_SEARCH_TICKS; i <= BW_R_SEARCH_TICKS; i++) {
         if (bw_abs(middle[i] - level) > top) {
             top = bw_abs(middle[i] - level);

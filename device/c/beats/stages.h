@@ -18,10 +18,12 @@ typedef struct {
     int32_t age;                     /* of its centre, in ticks */
     int32_t norm;                    /* of its slope, in quarter counts */
     int32_t height, span, score, rr; /* rr is 0 where unknown */
+    int32_t floor;                   /* of the envelope around it */
     bw_fit usual_fit, best_fit;
     /* Scaled to 10 bits, with BW_MAX_LAG spare values on each side, and the norm of the rest. */
     int16_t slope[BW_SLOPE_SIZE + 2 * BW_MAX_LAG], slope_norm;
     uint8_t best;
+    uint8_t trusted, teaches, rr_teaches; /* whether the context learns from it, and from its RR */
     int8_t cues[BW_CUE_COUNT];
 } bw_peak;
 
@@ -46,7 +48,7 @@ const bw_template *bw_templates_learn(bw_context *context, const bw_peak *peak,
 int32_t bw_shape_measure(bw_pipeline *p, const bw_peak *peak, int32_t age, bw_template *beat);
 
 /* timing.c: fills in the features of the RR before a beat, and returns how early the beat is. */
-int32_t bw_timing_before(bw_timing *timing, int32_t interval, bw_intervals *own, int8_t *features);
+int32_t bw_timing_before(bw_pipeline *p, const bw_peak *peak, bw_intervals *own, int8_t *features);
 void bw_timing_after(const bw_intervals *own, int32_t interval, int8_t *features);
 
 /* features.c: a beat stays pending until the next one, or until bw_features_release. */

@@ -72,11 +72,13 @@ const bw_template *bw_templates_learn(bw_context *c, const bw_peak *peak, const 
     }
     own->norm = (int16_t)bw_sqrt(bw_dot(own->shape, own->shape, BW_SLOPE_SIZE));
     if (own->beats < 7) own->beats++;
+    /* What a context in doubt has learned soon gives way. */
+    pace = peak->teaches && !peak->trusted ? BW_DOUBTED_SHARE_PACE : BW_SHARE_PACE;
     for (i = 0; i < BW_TEMPLATE_COUNT; i++) {
-        c->templates[i].share =
-            (int16_t)(c->templates[i].share - ((c->templates[i].share + 255) >> 8));
+        int16_t *share = &c->templates[i].share;
+        *share = (int16_t)(*share + (-*share >> pace));
     }
-    own->share = (int16_t)(own->share + BW_SHARE_STEP);
+    own->share = (int16_t)(own->share + (peak->trusted ? BW_SHARE_STEP : BW_DOUBTED_SHARE_STEP));
 
     highest = usualness(&c->templates[c->usual]) + BW_USUAL_MARGIN;
     for (i = 0; i < BW_TEMPLATE_COUNT; i++) {

@@ -11,32 +11,40 @@ static int32_t median_of(const int16_t *history) {
     return (sorted[BW_RR_HISTORY / 2 - 1] + sorted[BW_RR_HISTORY / 2]) >> 1;
 }
 
-static void remember(bw_timing *t, int32_t interval, int32_t rr) {
-    int32_t sinus = t->sinus >> 8, nearest = BW_SURPRISE_LIMIT;
-    int i, early = rr < sinus - BW_EARLY_BY;
+static void remember(bw_pipeline *p, const bw_peak *peak, int32_t rr) {
+    bw_timing *t = &p->context.timing;
+    const int32_t sinus = t->sinus >> 8, abrupt = BW_SETTING(p, ABRUPT_CHANGE);
+    int32_t nearest = BW_SURPRISE_LIMIT;
+    /* The sinus node speeds up by degrees; an ectopic focus takes over at once. */
+    int i, early = rr < sinus - BW_EARLY_BY && (t->run || !abrupt || rr < t->history[0] - abrupt);
     int stage = (t->count >= BW_FIRST_BEATS) + (t->count >= 4 * BW_FIRST_BEATS),
         pace = 1 + 2 * stage;
     /* Neither a run of early beats nor the pause after it shows the sinus node's own rate. */
-    int sinus_pace = !stage ? 1 : early ? 4 * stage : t->run ? 6 : 3;
-    t->sinus = bw_follow(t->sinus, 256 * bw_min(rr, sinus + BW_SINUS_STEP_LIMIT), sinus_pace);
+    int sinus_pace = !stage ? 1 : early ? 4 * stage : t->run ? 6 : BW_SETTING(p, SINUS_PACE);
     t->run = (uint8_t)(early ? bw_min(t->run + 1, 255) : 0);
+    if (!peak->rr_teaches) return;
+    t->sinus = bw_follow(t->sinus, 256 * bw_min(rr, sinus + BW_SINUS_STEP_LIMIT), sinus_pace);
     for (i = 0; i < BW_RR_HISTORY / 2; i++) nearest = bw_min(nearest, bw_abs(rr - t->history[i]));
     t->surprise = bw_follow(t->surprise, 16 * nearest, pace);
     t->unrest =
         bw_follow(t->unrest, 16 * bw_min(bw_abs(rr - t->history[0]), BW_UNREST_LIMIT), pace);
-    t->mean = bw_follow(t->mean, 16 * interval, pace);
+    t->mean = bw_follow(t->mean, 16 * peak->rr, pace);
     for (i = BW_RR_HISTORY - 1; i; i--) t->history[i] = t->history[i - 1];
     t->history[0] = (int16_t)rr;
     if (stage < 2) t->count++;
 }
 
-int32_t bw_timing_before(bw_timing *t, int32_t interval, bw_intervals *own, int8_t *f) {
+int32_t bw_timing_before(bw_pipeline *p, const bw_peak *peak, bw_intervals *own, int8_t *f) {
+    bw_timing *t = &p->context.timing;
+    const int32_t interval = peak->rr;
     int32_t median, rr, earliness;
     int i;
+    if (t->count > p->qrs.beats_seen) t->count = p->qrs.beats_seen;
     if (!t->count) {
         t->mean = 16 * (interval ? interval : BW_ASSUMED_RR);
         rr = bw_log2(t->mean >> 4);
         t->sinus = 256 * rr;
+        t->unrest = t->surprise = t->run = 0;
         for (i = 0; i < BW_RR_HISTORY; i++) t->history[i] = (int16_t)rr;
     }
     own->median = median = median_of(t->history);
@@ -49,7 +57,7 @@ int32_t bw_timing_before(bw_timing *t, int32_t interval, bw_intervals *own, int8
     f[BW_FEATURE_LAST_RR_OVER_MEDIAN] = bw_byte(t->history[0] - median, 1);
     f[BW_FEATURE_RR_UNREST] = bw_byte(t->unrest, 3);
     f[BW_FEATURE_RR_SURPRISE] = bw_byte(t->surprise, 2);
-    if (interval) remember(t, interval, rr);
+    if (interval) remember(p, peak, rr);
     f[BW_FEATURE_RUN_LENGTH] = bw_byte(bw_log2(t->run + 1), 4);
     return earliness;
 }

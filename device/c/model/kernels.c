@@ -61,17 +61,12 @@ void bw_widen(const int8_t *bytes, int16_t *values, unsigned count) {
     while (count--) values[count] = bytes[count];
 }
 
-void bw_place(const int16_t *from, int16_t *values, unsigned count) {
-    while (count--) values[count] = from[count];
-}
-
 #if defined(__GNUC__) && defined(__ARM_ARCH_6M__)
 /* The C below, with its sums in the upper registers, which compilers do not use for them. */
 #define UNUSED __attribute__((unused))
-static __attribute__((naked, noinline)) void four_rows(UNUSED const int8_t *row,
-                                                       UNUSED unsigned inputs,
-                                                       UNUSED const int16_t *in,
-                                                       UNUSED int32_t *sums) {
+static __attribute__((naked,
+                      noinline)) void four_rows(UNUSED const int8_t *row, UNUSED unsigned inputs,
+                                                UNUSED const int16_t *in, UNUSED int32_t *sums) {
     __asm__(".syntax unified\n"
             "push {r4-r7, lr}\n mov r4, r8\n mov r5, r9\n push {r3-r5}\n"
             "movs r4, #0\n mov r8, r4\n mov r9, r4\n mov ip, r4\n mov lr, r4\n"

@@ -40,9 +40,6 @@ void bw_halve(const int16_t *x, const int16_t *taps, int16_t *out, int count);
 /* Puts `count` bytes, a multiple of 4, into their slots. */
 void bw_widen(const int8_t *bytes, int16_t *values, unsigned count);
 
-/* Puts `count` values, a multiple of 4, into their slots. */
-void bw_place(const int16_t *from, int16_t *values, unsigned count);
-
 /* Runs a layer of a checked model, which keeps its sums below 2^30. */
 void bw_layer(const uint8_t *layer, const int16_t *in, int16_t *out);
 

@@ -100,16 +100,6 @@ void bw_widen(const int8_t *bytes, int16_t *values, unsigned count) {
     } while ((bytes += 4) != end);
 }
 
-void bw_place(const int16_t *from, int16_t *values, unsigned count) {
-    const int16_t *end = from + count;
-    do {
-        pair early = load(from), late = load(from + 2);
-        store(values, firsts(early, late));
-        store(values + 2, seconds(early, late));
-        values += 4;
-    } while ((from += 4) != end);
-}
-
 static inline int32_t add_four_products(int32_t sum, const int8_t *weights, pair even, pair odd) {
     pair four = load(weights);
     return add_products(add_products(sum, even_bytes(four), even), odd_bytes(four), odd);

@@ -42,38 +42,99 @@ static BW_RARE const uint8_t *check_network(const uint8_t *at, const uint8_t *en
     return at;
 }
 
-/* Returns where the rhythm model ends, or NULL if it is malformed. */
-static const uint8_t *check_rhythm(bw_model *m, const uint8_t *at, const uint8_t *end) {
-    static const uint8_t inputs[] BW_ROM = {BW_FRAME_INPUTS, BW_BEAT_INPUTS, BW_VERDICT_INPUTS};
-    static const uint8_t outputs[] BW_ROM = {BW_FRAME_OUTPUT_COUNT + 2 * BW_STATE_SIZE,
-                                             BW_BEAT_OUTPUT_COUNT + 2 * BW_STATE_SIZE,
-                                             BW_VERDICT_COUNT};
-    unsigned i, width, activation;
-    m->rhythm = at;
-    if (end - at < BW_RHYTHM_SETTINGS) return NULL;
-    for (i = BW_THRESHOLDS_AT; i < BW_RHYTHM_SETTINGS; i++) {
-        if (!BW_READ(at[i])) return NULL;
+/* Takes the kinds' rows and `count` settings, and returns their end; or NULL if malformed. */
+static const uint8_t *take_table(bw_model *m, const uint8_t *at, const uint8_t *end,
+                                 unsigned count) {
+    static const uint8_t highest[] BW_ROM = BW_HIGHEST_SETTINGS;
+    unsigned i;
+    if ((size_t)(end - at) < sizeof m->kinds + count) return NULL;
+    for (i = 0; i < sizeof m->kinds; i++, at++) ((uint8_t *)m->kinds)[i] = BW_READ(*at);
+    for (i = 0; i < BW_EVENT_COUNT; i++) {
+        if (BW_MEASURED_MASK >> i & 1 && m->kinds[i].source != BW_BY_RULE) return NULL;
+        if (BW_BEAT_KINDS_MASK >> i & 1 && m->kinds[i].flags & BW_FLAG_INTERRUPTS) return NULL;
     }
-    at += BW_RHYTHM_SETTINGS;
-    if (!(bw_word(m->rhythm) & 0xffffff)) return at; /* for beats only: it has no networks */
-    for (i = 0; i < sizeof inputs; i++) {
-        m->beat_layers = m->verdict_layers;
-        m->verdict_layers = at;
-        width = BW_READ(inputs[i]);
-        at = check_network(at, end, BW_READ(m->rhythm[i]), &width, &activation);
-        if (!at || width != BW_READ(outputs[i])) return NULL;
+    for (i = 0; i < count; i++, at++) {
+        if ((m->settings[i] = BW_READ(*at)) > BW_READ(highest[i])) return NULL;
     }
     return at;
 }
 
-static int check_body(bw_model *m, unsigned version, const uint8_t *at, const uint8_t *end) {
-    static const uint8_t first_rhythm[] BW_ROM = BW_FIRST_RHYTHM;
+/* Steps `*place` over what comes before a rhythm model's networks. Format 2 leaves most of it out.
+ */
+static int check_table(bw_model *m, int has_table, const uint8_t **place, const uint8_t *end) {
+    static const uint8_t second[] BW_ROM = BW_SECOND_TABLE;
+    static const uint8_t learned[]
+        BW_ROM = {BW_EVENT_VF, BW_EVENT_AF, BW_EVENT_FLUTTER, BW_EVENT_UNREADABLE};
+    const uint8_t *at = *place;
+    unsigned i;
+    if (end - at < (has_table ? 8 : 12)) return BW_ERR_MALFORMED;
+    for (i = 0; i < 3; i++) {
+        m->networks[i].layer_count = BW_READ(at[i]);
+        m->networks[i].state = i == BW_VERDICT_NETWORK ? 0
+                               : has_table             ? BW_READ(at[4 + i])
+                                                       : BW_STATE_SIZE;
+    }
+    m->r_preference = BW_READ(at[3]);
+    take_table(m, second, second + sizeof second, BW_SETTING_COUNT);
+    if (has_table) {
+        if (BW_READ(at[6]) > BW_EVENT_COUNT || BW_READ(at[7]) > BW_SETTING_COUNT)
+            return BW_ERR_NEWER;
+        *place = take_table(m, at + 8, end, BW_READ(at[7]));
+        return *place && BW_READ(at[6]) == BW_EVENT_COUNT ? BW_OK : BW_ERR_MALFORMED;
+    }
+    for (i = 0; i < 2 * sizeof learned; i++) {
+        m->kinds[BW_READ(learned[i / 2])].sums[i % 2] = BW_READ(at[4 + i]);
+        if (!BW_READ(at[4 + i])) return BW_ERR_MALFORMED;
+    }
+    *place = at + 12;
+    return BW_OK;
+}
+
+/* Steps `*place` over a rhythm model. */
+static int check_rhythm(bw_model *m, int has_table, const uint8_t **place, const uint8_t *end) {
+    static const uint8_t second_inputs[] BW_ROM = BW_SECOND_INPUTS;
+    static const uint8_t second_counts[]
+        BW_ROM = {BW_SECOND_FRAME_INPUTS, BW_SECOND_BEAT_INPUTS, BW_SECOND_VERDICT_INPUTS};
+    static const uint8_t second_logits[]
+        BW_ROM = {BW_FRAME_OUTPUT_COUNT, BW_BEAT_OUTPUT_COUNT, BW_VERDICT_COUNT};
+    const int status = check_table(m, has_table, place, end);
+    const uint8_t *at = *place, *inputs = second_inputs;
+    unsigned i, width, activation;
+    if (status != BW_OK) return status;
+    for (i = 0; i < 3; inputs += BW_READ(second_counts[i]), i++) {
+        bw_network *network = &m->networks[i];
+        int reads_features = 0;
+        network->layers = at;
+        network->inputs = inputs;
+        network->logits = 0;
+        if (network->state > BW_STATE_SIZE) return BW_ERR_MALFORMED;
+        if (!network->layer_count) continue;
+        width = has_table ? BW_MAX_WIDTH : BW_READ(second_counts[i]);
+        at = check_network(at, end, network->layer_count, &width, &activation);
+        width -= 2u * network->state;
+        if (!at || (has_table && i != BW_VERDICT_NETWORK ? width - 1 >= BW_MAX_LOGITS
+                                                         : width != BW_READ(second_logits[i]))) {
+            return BW_ERR_MALFORMED;
+        }
+        network->logits = (uint8_t)width;
+        if (!has_table) continue;
+        width = BW_READ(*network->layers);
+        if ((size_t)(end - at) < width) return BW_ERR_MALFORMED;
+        for (network->inputs = at; width--; at++) {
+            if (BW_READ(*at) >= BW_INPUT_COUNT) return BW_ERR_NEWER;
+            reads_features |= BW_READ(*at) < BW_FEATURE_COUNT;
+        }
+        if (reads_features && i != BW_BEAT_NETWORK) return BW_ERR_MALFORMED;
+    }
+    *place = at;
+    return BW_OK;
+}
+
+/* The gate and the classifier, which end the body. */
+static int check_beat_model(bw_model *m, const uint8_t *at, const uint8_t *end) {
     uint32_t points, i;
     unsigned width = BW_CUE_COUNT, activation = 0;
-    m->rhythm = first_rhythm;
-    m->beat_layers = m->verdict_layers = NULL;
-    if (version > 1) at = check_rhythm(m, at, end);
-    if (!at || end - at < (int)COUNTS_SIZE) return 0;
+    if (end - at < (int)COUNTS_SIZE) return 0;
     points = bw_word(at + 4);
     m->gate_count = BW_READ(at[0]);
     m->layer_count = BW_READ(at[1]);
@@ -101,6 +162,21 @@ static int check_body(bw_model *m, unsigned version, const uint8_t *at, const ui
     return 1;
 }
 
+static int check_body(bw_model *m, unsigned version, const uint8_t *at, const uint8_t *end) {
+    static const uint8_t first_rhythm[] BW_ROM = BW_FIRST_RHYTHM;
+    const uint8_t *first = first_rhythm;
+    if (version == 1) {
+        check_rhythm(m, 1, &first, first + sizeof first_rhythm);
+    } else {
+        const int status = check_rhythm(m, version > 2, &at, end);
+        const bw_network *n = m->networks;
+        if (status != BW_OK) return status;
+        /* It has all three networks, or is for beats only. */
+        if (!n[0].logits != !n[1].logits || !n[0].logits != !n[2].logits) return BW_ERR_MALFORMED;
+    }
+    return check_beat_model(m, at, end) ? BW_OK : BW_ERR_MALFORMED;
+}
+
 BW_RARE int bw_model_check(bw_model *model, const uint8_t *data, size_t size) {
     uint32_t versions, body_size;
     unsigned i;
@@ -120,11 +196,10 @@ BW_RARE int bw_model_check(bw_model *model, const uint8_t *data, size_t size) {
     }
     body_size = bw_word(data + 12);
     if (!versions || (versions & 0xffff) != versions >> 16 || size < HEADER_SIZE + CHECKSUM_SIZE ||
-        body_size > size - HEADER_SIZE - CHECKSUM_SIZE ||
-        !check_body(model, (unsigned)(versions >> 16), data + HEADER_SIZE,
-                    data + HEADER_SIZE + body_size)) {
+        body_size > size - HEADER_SIZE - CHECKSUM_SIZE) {
         return BW_ERR_MALFORMED;
     }
-    model->hash = checksum(data + HEADER_SIZE, (size_t)body_size);
-    return BW_OK;
+    data += HEADER_SIZE;
+    model->hash = checksum(data, (size_t)body_size);
+    return check_body(model, (unsigned)(versions >> 16), data, data + body_size);
 }

@@ -33,15 +33,11 @@ static inline bw_layer_view bw_view_layer(const uint8_t *layer) {
     return view;
 }
 
-/* The rhythm model's settings, which its frame network follows. */
-enum {
-    BW_FRAME_LAYERS_AT,
-    BW_BEAT_LAYERS_AT,
-    BW_VERDICT_LAYERS_AT,
-    BW_R_PREFERENCE_AT,
-    BW_THRESHOLDS_AT,
-    BW_RHYTHM_SETTINGS = BW_THRESHOLDS_AT + 8
-};
+enum { BW_FRAME_NETWORK, BW_BEAT_NETWORK, BW_VERDICT_NETWORK };
+
+/* device/reference/model/table.py says what each means. */
+#define BW_SETTING(p, name) ((p)->model->settings[BW_SETTING_##name])
+#define BW_SOURCE(p, name) ((p)->model->kinds[BW_EVENT_##name].source)
 
 /* bw_model_load, but for the model's code. After an error `model` holds nothing of use. */
 int bw_model_check(bw_model *model, const uint8_t *data, size_t size);

@@ -2,6 +2,8 @@
  * nothing until the frame in which it arrived has been judged. */
 #include "rhythm.h"
 
+#include "fixed.h"
+#include "model.h"
 #include "rhythm_cues.h"
 #include "rhythm_events.h"
 #include "rhythm_frames.h"
@@ -24,6 +26,9 @@ int bw_rhythm_init(bw_pipeline *p, const bw_limits *limits) {
         }
         r->limits[i] = (uint16_t)value;
     }
+    for (i = 0; i < BW_EVENT_COUNT; i++) {
+        r->holding |= (uint16_t)((p->model->kinds[i].flags & BW_FLAG_HOLDS) << i);
+    }
     r->frame_end = BW_FRAME_LENGTH;
     bw_frames_start(r);
     return r->limits[BW_LIMIT_BRADYCARDIA_BPM] < r->limits[BW_LIMIT_TACHYCARDIA_BPM]
@@ -31,18 +36,42 @@ int bw_rhythm_init(bw_pipeline *p, const bw_limits *limits) {
                : BW_ERR_LIMITS;
 }
 
+/* Whether the beat network can do without this beat, as one more of a steady rhythm. */
+static int is_steady(bw_pipeline *p, const bw_beat *beat) {
+    bw_rhythm *r = &p->rhythm;
+    const unsigned needed = BW_SETTING(p, STEADY_BEATS);
+    if (beat->label != BW_LABEL_N || beat->features[BW_FEATURE_GATE_SCORE] != BW_PLAIN_SCORE ||
+        bw_abs(beat->features[BW_FEATURE_NEXT_RR_OVER_RR]) > BW_STEADY_RR_CHANGE) {
+        return r->steady = 0;
+    }
+    /* It counts on in a circle, of which the first place takes a step. */
+    r->steady =
+        (uint8_t)(r->steady + 1u < needed + (1u << BW_STEADY_BITS) ? r->steady + 1u : needed);
+    return r->steady > needed;
+}
+
 int bw_rhythm_beat(bw_pipeline *p, bw_beat *beat) {
     bw_rhythm *r = &p->rhythm;
-    int8_t evidence[BW_BEAT_OUTPUT_COUNT] = {0}, run;
+    const bw_network *network = &p->model->networks[BW_BEAT_NETWORK];
+    int8_t evidence[BW_MAX_LOGITS], run = -BW_TOP_SCORE;
+    const uint16_t to_end = (uint16_t)(4 * p->now - beat->position - (uint32_t)p->qrs.end_age);
+    if (beat->label != BW_LABEL_N && to_end < BW_SETTING(p, CUT_SHORT)) beat->label = BW_LABEL_Q;
     bw_cues_beat(r, beat);
-    if (BW_LEARNED(p)) bw_networks_beat(p, beat, evidence);
-    if (evidence[BW_BEAT_OUTPUT_IS_BEAT] < 0) return 0;
-    if (r->proof < BW_HEART_PROOF) {
-        int familiar = beat->features[BW_FEATURE_OWN_MISMATCH] <= BW_FAMILIAR_MISMATCH;
-        r->proof = (uint8_t)(r->proof + (familiar ? BW_FAMILIAR_PROOF : 1));
+    if (network->logits && !is_steady(p, beat)) {
+        const unsigned early = BW_SETTING(p, EARLY_SOURCE);
+        bw_networks_step(p, BW_BEAT_NETWORK, evidence);
+        if (evidence[BW_BEAT_OUTPUT_IS_BEAT] < 0) return 0;
+        if (BW_SOURCE(p, VT) < network->logits) run = evidence[BW_SOURCE(p, VT)];
+        if (beat->label == BW_LABEL_S && early < network->logits && evidence[early] < 0) {
+            beat->label = BW_LABEL_N;
+        }
     }
-    run = evidence[BW_BEAT_OUTPUT_ENDS_RUN];
-    bw_events_queue(p, beat, (unsigned)(run > 0) + (run > BW_SURE_RUN_SCORE));
+    if (r->proof < BW_SETTING(p, HEART_PROOF) &&
+        beat->features[BW_FEATURE_BEATS_SEEN] >= BW_SETTING(p, PROOF_SEEN)) {
+        int familiar = beat->features[BW_FEATURE_OWN_MISMATCH] <= -BW_SETTING(p, FAMILIAR_MATCH);
+        r->proof = (uint8_t)(r->proof + (familiar ? BW_SETTING(p, FAMILIAR_PROOF) : 1));
+    }
+    bw_events_queue(p, beat, run);
     return 1;
 }
 
@@ -61,16 +90,14 @@ void bw_rhythm_block(bw_pipeline *p) {
 
 void bw_rhythm_flush(bw_pipeline *p) {
     int32_t age = (uint16_t)(p->rhythm.frame_end - 4 * p->now + (uint32_t)p->qrs.end_age);
-    bw_events_follow(p, age, 1);
+    bw_events_follow(p, age, 0);
     bw_events_interrupt(p, age, 0);
 }
 
 BW_RARE int bw_verdict(const bw_pipeline *p) {
-    const unsigned never_normal = BW_KIND(ASYSTOLE) | BW_KIND(VT) | BW_KIND(VF);
     int verdict;
-    if (!BW_LEARNED(p)) return BW_NO_VERDICT;
-    if (p->rhythm.beat_steps < BW_FEWEST_VERDICT_BEATS) return BW_VERDICT_UNREADABLE;
+    if (!p->model->networks[BW_VERDICT_NETWORK].logits) return BW_NO_VERDICT;
+    if (p->rhythm.beat_steps < BW_SETTING(p, FEWEST_VERDICT_BEATS)) return BW_VERDICT_UNREADABLE;
     verdict = bw_networks_verdict(p);
-    return verdict == BW_VERDICT_NORMAL && p->rhythm.raised & never_normal ? BW_VERDICT_OTHER
-                                                                           : verdict;
+    return verdict == BW_VERDICT_NORMAL && p->rhythm.abnormal ? BW_VERDICT_OTHER : verdict;
 }

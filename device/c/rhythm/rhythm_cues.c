@@ -4,6 +4,7 @@
 #include "fixed.h"
 
 #define CUE(name) BW_RHYTHM_CUE_##name
+#define CUES(r) ((r)->inputs + BW_CUES_AT)
 
 static void follow(int16_t *cue, int32_t value, int pace) {
     *cue = (int16_t)bw_follow(*cue, value, pace);
@@ -72,13 +73,13 @@ int32_t bw_cues_frame(bw_rhythm *r, const bw_filter *filter, int32_t top, int pa
     size = bw_log2(size);
     for (i = 0; i < BW_WAVE_CUE_COUNT; i++) {
         int32_t cue = i < BW_RATIO_CUE_COUNT ? bw_log2(sums[i]) - size : 16 * sums[i];
-        follow(r->inputs + i, 4 * cue, pace);
+        follow(CUES(r) + i, 4 * cue, pace);
     }
     return size;
 }
 
 void bw_cues_idle_frame(bw_rhythm *r) {
-    follow(r->inputs + CUE(OWN_MISMATCH), BW_IDLE_MISMATCH, BW_MISMATCH_PACE);
+    follow(CUES(r) + CUE(MEAN_OWN_MISMATCH), BW_IDLE_MISMATCH, BW_MISMATCH_PACE);
 }
 
 static int32_t log_size(int32_t value) { return bw_log2(value + BW_ENVELOPE_FLOOR); }
@@ -117,13 +118,13 @@ void bw_cues_setting(bw_pipeline *p, int32_t top, int32_t floor, int32_t log_slo
     SETTING(SHIFT_OVER_USUAL) = log_size(bw_abs(mean - r->rest) << BW_HEIGHT_BITS) - usual;
     SETTING(CROWDING) = 32 * crowded;
     SETTING(FLOOR_OVER_USUAL) = log_size(floor) - usual;
-    SETTING(SPAN_OVER_USUAL) = log_size((high - low) << BW_HEIGHT_BITS) - usual;
+    SETTING(SWING_OVER_USUAL) = log_size((high - low) << BW_HEIGHT_BITS) - usual;
     SETTING(HISS_OVER_USUAL) = log_size(4 * hiss) - usual;
     SETTING(MEAN_OVER_TOP) = 2 * (log_size(band >> 5) - top);
     SETTING(SLOPE_OVER_TOP) = 2 * (log_slope - top);
     SETTING(LOPSIDEDNESS) = 2048 * bw_abs(2 * mean - low - high) / (high - low + 1);
     for (i = CUE(ARRIVALS); i < BW_RHYTHM_CUE_COUNT; i++) {
-        r->inputs[i] = (int16_t)bw_clip_seldom(setting[i - CUE(ARRIVALS)], BW_LARGEST_CUE);
+        CUES(r)[i] = (int16_t)bw_clip_seldom(setting[i - CUE(ARRIVALS)], BW_LARGEST_CUE);
     }
     if (r->arrivals) r->rest = (int16_t)mean;
     r->arrivals = 0;
@@ -133,12 +134,14 @@ void bw_cues_beat(bw_rhythm *r, const bw_beat *beat) {
     static const uint8_t features[BW_BEAT_FEATURE_COUNT] BW_ROM = BW_BEAT_FEATURES;
     unsigned ventricular = beat->label == BW_LABEL_V, i = 0;
     int pace = BW_MISMATCH_PACE;
+    r->inputs[0] = beat->label == BW_LABEL_S ? 64 * BW_FEATURE_SCALE : 0;
+    r->inputs[1] = (int16_t)(64 * BW_FEATURE_SCALE * ventricular);
     r->arrivals++;
     /* Only the first cue follows a beat that is V or comes after one. */
     do {
         int32_t value = beat->features[BW_READ(features[i])];
         if (i == BW_BEAT_FEATURE_COUNT - 1) value = 8 * bw_min(bw_abs(value), BW_LARGEST_RR_CHANGE);
-        follow(r->inputs + BW_WAVE_CUE_COUNT + i, 16 * value, pace);
+        follow(CUES(r) + BW_WAVE_CUE_COUNT + i, 16 * value, pace);
         /* The first beats count for more, so that a short recording is judged too. */
         pace = (int)bw_min((beat->features[BW_FEATURE_BEATS_SEEN] + 1) >> 1, BW_ATRIAL_PACE);
     } while (++i < BW_BEAT_FEATURE_COUNT && !(ventricular | r->after_ventricular));

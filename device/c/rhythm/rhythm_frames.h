@@ -8,9 +8,9 @@ void bw_frames_start(bw_rhythm *r);
 /* `at` is the block's first tick within its frame. */
 void bw_frames_block(bw_pipeline *p, unsigned at);
 
-/* Fill in a frame's evidence, and return whether the heart stood still in it. The second is for
- * pipeline 1, whose regressions know nothing of silence. */
+/* Fill in a frame's evidence for each kind, and return whether the heart stood still in it. The
+ * second is for a frame network that knows nothing of silence. */
 int bw_assess(bw_pipeline *p, int32_t top, int32_t floor, int broken, int8_t *evidence);
-int bw_assess_first(bw_pipeline *p, int32_t top, int32_t floor, int broken, int8_t *evidence);
+int bw_assess_by_level(bw_pipeline *p, int32_t top, int32_t floor, int broken, int8_t *evidence);
 
 #endif

@@ -4,17 +4,13 @@
 
 #include "beatwire.h"
 
-/* Only pipeline 1 has no beat network. */
-#define BW_LEARNED(p) ((p)->model->beat_layers != NULL)
-
-void bw_networks_beat(bw_pipeline *p, const bw_beat *beat, int8_t evidence[BW_BEAT_OUTPUT_COUNT]);
-/* Pipeline 1 gives no evidence of a standstill. */
-void bw_networks_frame(bw_pipeline *p, int8_t evidence[BW_FRAME_OUTPUT_COUNT]);
+/* One step of the frame or the beat network, which gives the evidence of each of its logits. */
+void bw_networks_step(bw_pipeline *p, unsigned network, int8_t *evidence);
 int bw_networks_verdict(const bw_pipeline *p);
 
 #ifdef BW_TRAINING
-/* The host shows the trainer each step's inputs; `beat` is NULL for a frame. */
-void bw_training_step(const bw_pipeline *p, const bw_beat *beat, const int16_t *slots);
+/* The host shows the trainer all that each step could read. */
+void bw_training_step(const bw_pipeline *p, unsigned network);
 #endif
 
 #endif

@@ -11,6 +11,7 @@ from .timing import Timing
 
 _LOWPASS_DELAY = const(3)
 _OCTAVE = const(256)
+_GATE_SCORE_BITS = const(5)
 _FIRST_BEATS = const(4)
 _SLOPE_SIZE = const(24)
 _P_SIZE = const(13)
@@ -59,7 +60,6 @@ _FEATURE_GATE_SCORE = const(57)
 _FEATURE_TYPICAL_QRS_DISTANCE = const(58)
 _FEATURE_BEATS_SEEN = const(59)
 
-_R_PREFERENCE_AT = const(3)  # in a rhythm model
 # Where each part of a template starts.
 _P_AT = const(_SLOPE_SIZE)
 _QRS_AT = const(_P_AT + _P_SIZE)
@@ -80,7 +80,7 @@ class Features:
         self.templates = templates
         self.classifier = classifier
         self.rhythm = rhythm
-        self.timing = Timing()
+        self.timing = Timing(classifier.model.settings)
         self.window = array("h", bytes(2 * _WINDOW_TICKS))
         self.fresh = array("b", bytes(_FEATURE_COUNT))
         self.pending = array("b", bytes(_FEATURE_COUNT))
@@ -98,13 +98,13 @@ class Features:
         f = self.fresh
         pending = self.pending
         shapes = self.templates.shapes
-        usual = self.templates.usual if qrs.beats_seen else BEAT
+        usual = self.templates.usual if qrs.trust.beats_seen else BEAT
         cut_window(self.window, qrs.filter.signal, 4 * now - age, qrs.norm)
         # Usual beats keep to the side of the last one, or equal R and S waves would take turns.
         is_usual = self.templates.usual_fit() >= _NEARLY_USUAL
-        preference = self.classifier.model.rhythm[_R_PREFERENCE_AT]
+        preference = self.classifier.model.r_preference
         peak = r_peak(self.window, is_usual * self.r_sign * preference)
-        if is_usual or not qrs.beats_seen:
+        if is_usual or not qrs.trust.beats_seen:
             self.r_sign = 1 if peak & 1 else -1
         age += 4 * _LOWPASS_DELAY - 2 - (peak >> 1)
         shapes[BEAT + _WIDTH] = measure(self.window, shapes)
@@ -115,8 +115,8 @@ class Features:
         p_distance = self._compare_p_wave(shapes, usual, f)
         f[_FEATURE_OWN_MISMATCH] = qrs.cues[_CUE_BEST_MISMATCH]
         f[_FEATURE_CONTRAST] = qrs.cues[_CUE_HEIGHT_OVER_FLOOR]
-        f[_FEATURE_GATE_SCORE] = byte(qrs.score, 5)
-        f[_FEATURE_BEATS_SEEN] = qrs.beats_seen
+        f[_FEATURE_GATE_SCORE] = byte(qrs.score, _GATE_SCORE_BITS)
+        f[_FEATURE_BEATS_SEEN] = qrs.trust.beats_seen
 
         f[_FEATURE_LAST_QRS_DISTANCE] = pending[_FEATURE_QRS_DISTANCE]
         f[_FEATURE_LAST_P_CORRELATION] = pending[_FEATURE_P_CORRELATION]
@@ -129,10 +129,10 @@ class Features:
         f[_FEATURE_NEXT_QRS_DISTANCE] = f[_FEATURE_TYPICAL_QRS_DISTANCE]
         f[_FEATURE_NEXT_P_CORRELATION] = f[_FEATURE_TYPICAL_P_CORRELATION]
 
-        earliness = self.timing.before(interval, f)
+        earliness = self.timing.before(interval, qrs.trust, f)
         shapes[BEAT + _EARLINESS] = clip(earliness, -_OCTAVE, _OCTAVE // 4)
-        if self._learn(shapes, f):
-            pace = 0 if qrs.beats_seen < _FIRST_BEATS else 4
+        if self._learn(shapes, qrs.trust, f) and qrs.trust.teaches:
+            pace = 0 if qrs.trust.beats_seen < _FIRST_BEATS else 4
             self.typical_qrs = follow(self.typical_qrs, max(qrs_distance, _LOWEST_DISTANCE), pace)
             self.typical_p = follow(self.typical_p, max(p_distance, _LOWEST_DISTANCE), pace)
             likeness = shapes[BEAT + _P_CORRELATION]
@@ -193,11 +193,11 @@ class Features:
         f[_FEATURE_TYPICAL_P_CORRELATION] = byte(self.typical_p_correlation, 3)
         return apart
 
-    def _learn(self, shapes: array, f: array) -> bool:
+    def _learn(self, shapes: array, trust: object, f: array) -> bool:
         """Adds the features of the beat's own template; says whether it is a typical beat."""
         templates = self.templates
         on_time = not self.timing.run
-        own = templates.learn(on_time)
+        own = templates.learn(on_time, trust)
         usual = templates.usual
         f[_FEATURE_OWN_SHARE] = byte(log2(shapes[own + SHARE]) - log2(templates.total_share()), 4)
         f[_FEATURE_OWN_EARLINESS] = byte(shapes[own + _EARLINESS], 1)

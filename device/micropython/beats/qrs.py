@@ -10,6 +10,7 @@ from micropython import const
 
 from ..fixed import byte, dot, follow, log2, sqrt
 from .templates import HEIGHT, SHARE, SLOPE
+from .trust import Trust
 
 _BLOCK_TICKS = const(16)
 _ENVELOPE_DELAY = const(10)
@@ -31,7 +32,15 @@ _OVERDUE = const(720)
 _FIRST_CONTRAST = const(10)
 _LONGEST_AGE = const(6000)
 _FIRST_BEATS = const(4)
-_MOST_BEATS_SEEN = const(32)
+_SETTLED_BEATS = const(8)
+_HIGHEST_NOISE = const(122880)
+_EARLY_PEAK = const(240)
+_PLAIN_RR = const(64)
+_PLAIN_HEIGHT = const(128)
+_PLAIN_SCORE = const(127)
+_GATE_SCORE_BITS = const(5)
+_SETTING_EARLY_PEAK_DROP = const(0)
+_SETTING_PLAIN_MISMATCH = const(1)
 _SLOPE_SIZE = const(24)
 _MAX_LAG = const(3)
 _LONGEST_RR = const(1800)
@@ -75,6 +84,8 @@ class Qrs:
     def __init__(self, filter: object, features: object) -> None:
         self.filter = filter
         self.features = features
+        self.settings = features.classifier.model.settings
+        self.trust = Trust(self.settings)
         self.cues = array("b", bytes(_CUE_COUNT))
         self.start()
 
@@ -82,16 +93,19 @@ class Qrs:
         self.age = _LONGEST_AGE  # of the last beat's centre
         self.start_age = self.end_age = 0  # of the stream's start, and its end once that has come
         self.expected_rr = self.last_rr = _LOG_SECOND
-        self.level = self.last_height = self.rejected = self.span_level = self.beats_seen = 0
+        self.level = self.last_height = self.rejected = self.span_level = 0
         self.height_scatter = self.rr_scatter = self.typical_mismatch = 0
         self.interrupted = True
+        self.trust.start()
         # The peak on its way to being a beat.
-        self.height = self.span = self.norm = self.mismatch = self.score = 0
+        self.height = self.span = self.floor = self.norm = self.mismatch = self.score = 0
 
     def block(self, now: int) -> None:
         self.age = min(self.age + 4 * _BLOCK_TICKS, _LONGEST_AGE)
         self.start_age = min(self.start_age + 4 * _BLOCK_TICKS, _LONGEST_AGE)
         envelope = self.filter.envelope
+        if self.age == _LONGEST_AGE and not envelope[((now >> 1) - 1) & _ENVELOPE_MASK]:
+            self.trust.noise = _HIGHEST_NOISE
         if self.filter.gaps & _GAP_BLOCKS:
             self.interrupted = True
         else:
@@ -105,10 +119,13 @@ class Qrs:
             self.features.release(0 if self.interrupted or self.end_age else _LONGEST_NEXT_RR)
 
     def _judge(self, now: int, at: int) -> bool:
-        """Describes the peak and asks the gate, unless it is plainly no beat."""
+        """Describes the peak and asks the gate, unless the answer is plain."""
         signal = self.filter.signal
         ticks = ((now - 2 * at) & _SIGNAL_MASK) + _ENVELOPE_DELAY
-        margin = _IGNORED_BELOW + max(self.age - 4 * ticks - _OVERDUE, 0)
+        since = self.age - 4 * ticks
+        margin = _IGNORED_BELOW + max(since - _OVERDUE, 0)
+        if since < _EARLY_PEAK:
+            margin = 8 * self.settings[_SETTING_EARLY_PEAK_DROP]
         if self.height < min(self.level, self.last_height) - margin:
             return False
         ticks -= _centre(signal, now - ticks)
@@ -119,12 +136,33 @@ class Qrs:
         if since > _LONGEST_RR and self.cues[_CUE_HEIGHT_OVER_FLOOR] < _FIRST_CONTRAST:
             return False
         norm = self._shape_cues(signal, now - ticks, self.cues)
-        self._history_cues(since, ahead, norm)
-        self.score = self.features.classifier.gate(self.cues)
+        self._fit(norm)
+        self.cues[_CUE_BEST_MISMATCH] = byte(self.mismatch, 4)
+        self.score = _PLAIN_SCORE << _GATE_SCORE_BITS
+        if not self._is_plain(since):
+            self._history_cues(since, ahead)
+            self.score = self.features.classifier.gate(self.cues)
         if self.score <= 0:
             return False
+        if self.trust.judge(self.score >> _GATE_SCORE_BITS, self.floor, self.level):
+            self.features.templates.forget()
+            self._fit(norm)
+            self.rr_scatter = self.height_scatter = 0
+            self.level, self.interrupted = self.height, True
         self._accept(now, 4 * ticks - self.features.templates.lag())
         return True
+
+    def _fit(self, norm: int) -> None:
+        self.mismatch = log2(1032 - self.features.templates.fit(norm)) - 7 * _OCTAVE
+
+    def _is_plain(self, since: int) -> bool:
+        """On time, and as high and of the same shape as the usual beat of a settled context."""
+        return (
+            1024 - self.features.templates.usual_fit() < self.settings[_SETTING_PLAIN_MISMATCH]
+            and self.trust.beats_seen >= _SETTLED_BEATS
+            and abs(self.height - self.level) <= _PLAIN_HEIGHT
+            and abs(log2(since) - self.expected_rr) <= _PLAIN_RR
+        )
 
     @micropython.viper
     def _envelope_cues(self, envelope: ptr32, at: int, cues: ptr8) -> int:
@@ -159,7 +197,8 @@ class Qrs:
         cues[_CUE_HEIGHT_OVER_DIP_AHEAD] = int(_over(height, dip))
         cues[_CUE_HEIGHT_OVER_MEAN] = int(_over(height, total >> 5))
         cues[_CUE_HEIGHT_OVER_FLOOR] = int(_over(height, floor + 5 * _ENVELOPE_FLOOR))
-        if not self.beats_seen:
+        self.floor = log2(floor + 6 * _ENVELOPE_FLOOR)
+        if not self.trust.beats_seen:
             self.level = self.last_height = max(log2(highest), height)
             self.rejected = int(self.level) - 2 * _OCTAVE
         return ahead
@@ -199,12 +238,11 @@ class Qrs:
         cues[_CUE_SURROUNDINGS] = int(byte(int(log2(around)) - span, 3))
         return norm
 
-    def _history_cues(self, since: int, ahead: int, norm: int) -> None:
+    def _history_cues(self, since: int, ahead: int) -> None:
         cues = self.cues
         height = self.height
         templates = self.features.templates
         shapes = templates.shapes
-        self.mismatch = log2(1032 - templates.fit(norm)) - 7 * _OCTAVE
         share = shapes[templates.best + SHARE]
         log_since = log2(since)
         cues[_CUE_SPAN_OVER_HEIGHT] = byte(self.span - height + 4 * _OCTAVE, 2)
@@ -219,9 +257,8 @@ class Qrs:
         cues[_CUE_EXPECTED_RR] = byte(self.expected_rr - _LOG_SECOND, 3)
         cues[_CUE_RR_SCATTER] = byte(self.rr_scatter, 1)
         cues[_CUE_HEIGHT_SCATTER] = byte(self.height_scatter, 1)
-        cues[_CUE_BEATS_SEEN] = 4 * min(self.beats_seen, 8)
-        cues[_CUE_SPAN_OVER_LEVEL] = self.beats_seen and byte(self.span - self.span_level, 3)
-        cues[_CUE_BEST_MISMATCH] = byte(self.mismatch, 4)
+        cues[_CUE_BEATS_SEEN] = 4 * min(self.trust.beats_seen, 8)
+        cues[_CUE_SPAN_OVER_LEVEL] = self.trust.beats_seen and byte(self.span - self.span_level, 3)
         cues[_CUE_BEST_SHARE] = byte(log2(share) - log2(shapes[templates.usual + SHARE]), 4)
         cues[_CUE_HEIGHT_OVER_BEST] = share and byte(height - shapes[templates.best + HEIGHT], 3)
         cues[_CUE_USUAL_CORRELATION] = byte(templates.usual_fit(), 3)
@@ -230,23 +267,25 @@ class Qrs:
     def _accept(self, now: int, age: int) -> None:
         since = self.age - age
         interval = 0 if self.interrupted else min(since, _LONGEST_RR)
-        young = self.beats_seen < _FIRST_BEATS
+        young = self.trust.beats_seen < _FIRST_BEATS
         # The levels follow quickly at the start, and after a silence, which a new size may cause.
-        pace = 0 if not self.beats_seen else 1 if young or since > _LONGEST_RR else 3
+        pace = 0 if not self.trust.beats_seen else 1 if young or since > _LONGEST_RR else 3
         scatter = min(abs(self.height - self.level), 2 * _OCTAVE)
         self.height_scatter = follow(self.height_scatter, scatter, 3)
-        self.level = follow(self.level, self.height, pace)
-        self.span_level = follow(self.span_level, self.span, pace)
+        if self.trust.teaches or since > _LONGEST_RR:
+            self.level = follow(self.level, self.height, pace)
+            self.span_level = follow(self.span_level, self.span, pace)
         self.typical_mismatch = follow(self.typical_mismatch, self.mismatch, pace)
         self.last_height = self.height
         if interval:
             self.last_rr = rr = log2(interval)
             self.rr_scatter = follow(self.rr_scatter, abs(rr - self.expected_rr), 3)
-            self.expected_rr = follow(self.expected_rr, rr, 1 if young else 3)
+            if self.trust.rr_teaches:
+                self.expected_rr = follow(self.expected_rr, rr, 1 if young else 3)
         self.features.beat(self, now, age, interval)
         self.age = age
         self.interrupted = False
-        self.beats_seen += self.beats_seen < _MOST_BEATS_SEEN
+        self.trust.count()
 
 
 def _over(height: int, value: int) -> int:

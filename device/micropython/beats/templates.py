@@ -17,6 +17,9 @@ _SURELY_USUAL = const(980)
 _SAME_SHAPE = const(940)
 _ALIKE_SHAPE = const(512)
 _SHARE_STEP = const(120)
+_DOUBTED_SHARE_STEP = const(16)
+_SHARE_PACE = const(8)
+_DOUBTED_SHARE_PACE = const(3)
 _USUAL_MARGIN = const(64)
 
 # A template is a shape, logarithmic traits, and bookkeeping; it is known by its offset in `shapes`.
@@ -45,6 +48,11 @@ class Templates:
     def start(self) -> None:
         fill(self.shapes, _ALL, 0)
         self.usual = self.best = 0
+
+    def forget(self) -> None:
+        for known in range(0, BEAT, _SIZE):
+            self.shapes[known + SHARE] = 0
+        self.usual = 0
 
     def fit(self, norm: int) -> int:
         """Sets the slope against every template, finds the best, and returns its correlation."""
@@ -84,7 +92,7 @@ class Templates:
         known = self.best if shapes[self.best + _FIT] >= _SAME_SHAPE else self.usual
         return shapes[known + _LAG] if shapes[known + _FIT] >= _ALIKE_SHAPE else 0
 
-    def learn(self, on_time: bool) -> int:
+    def learn(self, on_time: bool, trust: object) -> int:
         """Blends the new beat into its own template, and returns that."""
         shapes = self.shapes
         own = self.best
@@ -101,9 +109,11 @@ class Templates:
         _blend(shapes, own, pace, _P_SIZE if pace and not on_time else 0)
         shapes[own + _NORM] = sqrt(dot(shapes, own, own, _SLOPE_SIZE))
         shapes[own + _BEATS] += beats < 7
+        # What a context in doubt has learned soon gives way.
+        pace = _DOUBTED_SHARE_PACE if trust.teaches and not trust.trusted else _SHARE_PACE
         for known in range(0, BEAT, _SIZE):
-            shapes[known + SHARE] -= (shapes[known + SHARE] + 255) >> 8
-        shapes[own + SHARE] += _SHARE_STEP
+            shapes[known + SHARE] += -shapes[known + SHARE] >> pace
+        shapes[own + SHARE] += _SHARE_STEP if trust.trusted else _DOUBTED_SHARE_STEP
 
         highest = _usualness(shapes, self.usual) + _USUAL_MARGIN
         for known in range(0, BEAT, _SIZE):

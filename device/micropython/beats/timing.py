@@ -16,6 +16,8 @@ _SINUS_STEP_LIMIT = const(64)
 _UNREST_LIMIT = const(64)
 _SURPRISE_LIMIT = const(32)
 _LONGEST_NEXT_RR = const(840)
+_SETTING_ABRUPT_CHANGE = const(5)
+_SETTING_SINUS_PACE = const(6)
 _FEATURE_RR = const(16)
 _FEATURE_RR_OVER_MEDIAN = const(17)
 _FEATURE_RR_OVER_MEAN = const(18)
@@ -30,7 +32,8 @@ _FEATURE_RR_SURPRISE = const(26)
 
 
 class Timing:
-    def __init__(self) -> None:
+    def __init__(self, settings: bytearray) -> None:
+        self.settings = settings
         self.history = array("h", bytes(4 * _RR_HISTORY))  # logarithms, newest first; then sorted
         self.start()
 
@@ -38,9 +41,11 @@ class Timing:
         self.mean = self.sinus = self.unrest = self.surprise = self.count = self.run = 0
         self.rr = self.median = 0  # the last beat's own RR and the median before it
 
-    def before(self, interval: int, f: array) -> int:
+    def before(self, interval: int, trust: object, f: array) -> int:
         """Fills in the features of the RR before a beat, and returns how early the beat is."""
+        self.count = min(self.count, trust.beats_seen)
         if not self.count:
+            self.unrest = self.surprise = self.run = 0
             self.mean = 16 * (interval or _ASSUMED_RR)
             rr = log2(self.mean >> 4)
             self.sinus = 256 * rr
@@ -56,19 +61,24 @@ class Timing:
         f[_FEATURE_RR_UNREST] = byte(self.unrest, 3)
         f[_FEATURE_RR_SURPRISE] = byte(self.surprise, 2)
         if interval:
-            self._remember(interval, rr)
+            self._remember(interval, rr, trust.rr_teaches)
         f[_FEATURE_RUN_LENGTH] = byte(log2(self.run + 1), 4)
         return earliness
 
-    def _remember(self, interval: int, rr: int) -> None:
+    def _remember(self, interval: int, rr: int, teaches: bool) -> None:
         history = self.history
         sinus = self.sinus >> 8
-        early = rr < sinus - _EARLY_BY
+        # The sinus node speeds up by degrees; an ectopic focus takes over at once.
+        step = self.settings[_SETTING_ABRUPT_CHANGE]
+        early = rr < sinus - _EARLY_BY and (self.run or not step or rr < history[0] - step)
         stage = (self.count >= _FIRST_BEATS) + (self.count >= 4 * _FIRST_BEATS)
         # Neither a run of early beats nor the pause after it shows the sinus node's own rate.
-        pace = 1 if not stage else 4 * stage if early else 6 if self.run else 3
-        self.sinus = follow(self.sinus, 256 * min(rr, sinus + _SINUS_STEP_LIMIT), pace)
+        pace = 6 if self.run else self.settings[_SETTING_SINUS_PACE]
+        pace = 1 if not stage else 4 * stage if early else pace
         self.run = min(self.run + 1, 255) if early else 0
+        if not teaches:
+            return
+        self.sinus = follow(self.sinus, 256 * min(rr, sinus + _SINUS_STEP_LIMIT), pace)
         nearest = _SURPRISE_LIMIT
         for i in range(_RR_HISTORY // 2):
             nearest = min(nearest, abs(rr - history[i]))

@@ -11,7 +11,7 @@ from ..model import Model, ModelError
 from ..pipeline import Pipeline
 from .frames import Outbox, copy, crc32
 
-_PIPELINE_VERSION = const(2)
+_PIPELINE_VERSION = const(3)
 _FEATURE_COUNT = const(60)
 _TICK_HZ = const(150)
 _LOWEST_RATE_HZ = const(100)

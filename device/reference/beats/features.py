@@ -9,7 +9,9 @@ from beatwire.device.reference import constants as k
 from beatwire.device.reference.beats.shape import DWT, LATE_P, P_WAVE, QRS, SLOPE, T_WAVE, Form
 from beatwire.device.reference.beats.templates import Fits, Template, Templates
 from beatwire.device.reference.beats.timing import Intervals, Timing
+from beatwire.device.reference.beats.trust import Standing
 from beatwire.device.reference.fixed import byte, correlation, distance, follow, log2
+from beatwire.device.reference.model.table import Settings
 
 
 @dataclass
@@ -46,18 +48,18 @@ def _dwt_features(beat: Form, usual: Form) -> dict[str, int]:
 class Context:
     """What is known of the wearer. `typical` holds running means over usual, on-time beats."""
 
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings) -> None:
         self.templates = Templates()
-        self._timing = Timing()
+        self._timing = Timing(settings)
         self._typical = {"qrs": 0, "p": 0, "p_correlation": 0}
         self._last_qrs = np.zeros(k.QRS_SIZE, np.int64)
         self._last = {"qrs_distance": 0, "p_correlation": 0}
 
-    def describe(self, beat: Form, fits: Fits, interval: int, beats_seen: int) -> Described:
+    def describe(self, beat: Form, fits: Fits, interval: int, standing: Standing) -> Described:
         """Compare a beat with what came before it, then learn from it."""
-        templates = self.templates
+        templates, beats_seen = self.templates, standing.beats_seen
         usual = templates.all[templates.usual] if beats_seen else beat
-        features, intervals, earliness = self._timing.features_before(interval)
+        features, intervals, earliness = self._timing.features_before(interval, standing)
         beat.traits["earliness"] = min(max(earliness, -k.OCTAVE), k.OCTAVE // 4)
         distances = {"qrs": _apart(beat, usual, QRS), "p": _apart(beat, usual, P_WAVE)}
         features |= _dwt_features(beat, usual)
@@ -74,10 +76,11 @@ class Context:
         self._last, self._last_qrs = features, beat.shape[QRS]
 
         on_time = not self._timing.run
-        own = templates.learn(beat, fits, on_time)
+        own = templates.learn(beat, fits, on_time, standing)
         features |= self._template_features(own)
         is_usual = own is templates.all[templates.usual]
-        if on_time and (is_usual or fits.each[templates.usual].correlation >= k.NEARLY_USUAL):
+        is_usual |= fits.each[templates.usual].correlation >= k.NEARLY_USUAL
+        if on_time and is_usual and standing.teaches:
             latest = {name: max(value, k.LOWEST_DISTANCE) for name, value in distances.items()}
             latest["p_correlation"] = beat.traits["p_correlation"]
             pace = 0 if beats_seen < k.FIRST_BEATS else 4

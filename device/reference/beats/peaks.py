@@ -21,11 +21,12 @@ _AROUND = np.array([[16, 24, 32, 40, 48], [-16, -24, -32, -40, -48]])
 
 @dataclass(frozen=True)
 class Peak:
-    """A peak in its setting. Heights and spans are logarithms."""
+    """A peak in its setting. Heights, spans and floors are logarithms."""
 
     tick: int
     height: int
     span: int
+    floor: int
     # The highest envelope value around it, and how many values ahead the next high one is.
     highest: int
     ahead: int
@@ -54,6 +55,9 @@ class Peaks:
 
     def height(self, place: int) -> int:
         return log2(int(self._envelope[MARGIN + place]))
+
+    def is_still(self, place: int) -> bool:
+        return not self._envelope[MARGIN + place]
 
     def centre(self, place: int) -> int:
         """The tick at the centre of the slope's weight, which varies less than the peak's top."""
@@ -96,4 +100,5 @@ class Peaks:
             "surroundings": byte(log2(int(np.abs(around[:, 1:] - around[:, :-1]).sum())) - span, 3),
         }
         ahead = k.PEAK_SPAN + 1 + int(stretches[3:].argmax())
-        return Peak(tick, height, span, max(tops), ahead, slope, slope_norm, norm, cues)
+        floor = log2(levels["floor"] + k.ENVELOPE_FLOOR)
+        return Peak(tick, height, span, floor, max(tops), ahead, slope, slope_norm, norm, cues)

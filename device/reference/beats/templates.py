@@ -10,6 +10,7 @@ import numpy as np
 from beatwire.device.reference import constants as k
 from beatwire.device.reference.beats.peaks import Peak
 from beatwire.device.reference.beats.shape import P_WAVE, SLOPE, Form
+from beatwire.device.reference.beats.trust import Standing
 from beatwire.device.reference.fixed import correlation, follow, log2, vertex, within
 
 
@@ -80,7 +81,14 @@ class Templates:
         order = [self.usual, *range(k.TEMPLATE_COUNT)]
         return Fits(each, max(order, key=lambda index: each[index].correlation))
 
-    def learn(self, beat: Form, fits: Fits, on_time: bool) -> Template:
+    def forget(self) -> Fits:
+        """Frees every template, and gives how any peak then fits."""
+        for template in self.all:
+            template.share = 0
+        self.usual = 0
+        return Fits([Fit()] * k.TEMPLATE_COUNT, 0)
+
+    def learn(self, beat: Form, fits: Fits, on_time: bool, standing: Standing) -> Template:
         """Add a beat to the template that it fits, or start one in place of the rarest."""
         own = self.all[fits.best]
         if fits.each[fits.best].correlation < k.SAME_SHAPE:
@@ -88,9 +96,12 @@ class Templates:
             own = min(spare, key=lambda template: template.share)
             own.share = own.beats = 0
         own.learn(beat, on_time)
+        pace = k.DOUBTED_SHARE_PACE if standing.teaches and not standing.trusted else k.SHARE_PACE
         for template in self.all:
-            template.share -= (template.share + 255) >> 8
-        own.share = within(own.share + k.SHARE_STEP, 15)
+            template.share += -template.share >> pace
+        own.share = within(
+            own.share + (k.SHARE_STEP if standing.trusted else k.DOUBTED_SHARE_STEP), 15
+        )
 
         highest = self.all[self.usual].usualness + k.USUAL_MARGIN
         for index, template in enumerate(self.all):

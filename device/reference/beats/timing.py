@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 from beatwire.device.reference import constants as k
+from beatwire.device.reference.beats.trust import Standing
 from beatwire.device.reference.fixed import byte, follow, log2
+from beatwire.device.reference.model.table import Settings
 
 
 class Intervals(NamedTuple):
@@ -25,7 +27,8 @@ class Intervals(NamedTuple):
 
 
 class Timing:
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self._history: list[int] = []
         # The mean counts 1/16 position; the sinus RR is a logarithm in 1/65536 octave.
         self._mean = self._sinus = 0
@@ -36,9 +39,13 @@ class Timing:
         # How many beats in a row, up to the latest, were early.
         self.run = 0
 
-    def features_before(self, interval: int) -> tuple[dict[str, int], Intervals, int]:
+    def features_before(
+        self, interval: int, standing: Standing
+    ) -> tuple[dict[str, int], Intervals, int]:
         """The features, the beat's intervals, and the logarithm of its RR over the mean."""
+        self._count = min(self._count, standing.beats_seen)
         if not self._count:
+            self._unrest = self._surprise = self.run = 0
             first = interval or k.ASSUMED_RR
             self._history = [log2(first)] * k.RR_HISTORY
             self._mean, self._sinus = 16 * first, 256 * log2(first)
@@ -55,23 +62,30 @@ class Timing:
             "rr_surprise": byte(self._surprise, 2),
         }
         if interval:
-            self._remember(interval, rr)
+            self._remember(interval, rr, standing.rr_teaches)
         features["run_length"] = byte(log2(self.run + 1), 4)
         return features, Intervals(rr, median), earliness
 
-    def _remember(self, interval: int, rr: int) -> None:
+    def _remember(self, interval: int, rr: int, teaches: bool) -> None:
         stage = (self._count >= k.FIRST_BEATS) + (self._count >= 4 * k.FIRST_BEATS)
         sinus = self._sinus >> 8
-        early = rr < sinus - k.EARLY_BY
+        # The sinus node speeds up by degrees; an ectopic focus takes over at once.
+        step = self._settings.abrupt_change
+        early = rr < sinus - k.EARLY_BY and bool(
+            self.run or not step or rr < self._history[0] - step
+        )
         # Neither a run of early beats nor the pause after it shows the sinus node's own rate.
-        sinus_pace = 1 if not stage else 4 * stage if early else 6 if self.run else 3
-        self._sinus = follow(self._sinus, 256 * min(rr, sinus + k.SINUS_STEP_LIMIT), sinus_pace)
+        own_pace = 6 if self.run else self._settings.sinus_pace
+        sinus_pace = 1 if not stage else 4 * stage if early else own_pace
         self.run = min(self.run + 1, 255) if early else 0
+        if not teaches:
+            return
 
+        self._sinus = follow(self._sinus, 256 * min(rr, sinus + k.SINUS_STEP_LIMIT), sinus_pace)
         pace = 1 + 2 * stage
         steps = [abs(rr - earlier) for earlier in self._history[: k.RR_HISTORY // 2]]
         self._surprise = follow(self._surprise, 16 * min(*steps, k.SURPRISE_LIMIT), pace)
         self._unrest = follow(self._unrest, 16 * min(steps[0], k.UNREST_LIMIT), pace)
         self._mean = follow(self._mean, 16 * interval, pace)
         self._history = [rr, *self._history[:-1]]
-        self._count += 1
+        self._count += stage < 2

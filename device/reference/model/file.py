@@ -63,7 +63,7 @@ class Model:
     @property
     def pipeline(self) -> int:
         """The version of the pipeline whose results it gives, and of its file's format."""
-        return 2 if self.rhythm else 1
+        return 1 if self.rhythm is None else 3 if self.rhythm.table else 2
 
     @property
     def follows_rhythm(self) -> bool:
@@ -73,8 +73,11 @@ class Model:
     def for_beats_only(self) -> "Model":
         """This model without its rhythm networks. Every detection is then a beat, and keeps the
         classifier's label."""
-        preference = self.rhythm.r_preference if self.rhythm else 0
-        rhythm = RhythmModel((), (), (), (1,) * 2 * len(k.LEARNED_KINDS), preference)
+        preference, table = (
+            (self.rhythm.r_preference, self.rhythm.table) if self.rhythm else (0, None)
+        )
+        thresholds = () if table else (1,) * 2 * len(k.LEARNED_KINDS)
+        rhythm = RhythmModel((), (), (), thresholds, preference, table)
         return replace(self, rhythm=rhythm, card=self.card | {"beats_only": True})
 
     @property
@@ -106,7 +109,7 @@ class Model:
         """Read a model file, or raise `ModelError` with the reason."""
         version, body, text = _open_envelope(data)
         reader = Reader(body)
-        rhythm = RhythmModel.read(reader) if version > 1 else None
+        rhythm = RhythmModel.read(reader, version) if version > 1 else None
         gate_count, layer_count, neighbours, width, point_count = reader.unpack(_COUNTS)
         gate = tuple(reader.layer() for _ in range(gate_count))
         layers = tuple(reader.layer() for _ in range(layer_count))

@@ -17,10 +17,16 @@ from beatwire.device.reference.constants import (
     SIGNAL_RING,
 )
 from beatwire.device.reference.fixed import Integers, follow, log2, within
-from beatwire.device.reference.rhythm.constants import (
-    ATRIAL_PACE,
+from beatwire.device.reference.model.inputs import (
     BEAT_FEATURES,
     COUNT_CUES,
+    RATIO_CUES,
+    RHYTHM_CUES,
+    SETTING_CUES,
+    WAVE_CUE_COUNT,
+)
+from beatwire.device.reference.rhythm.constants import (
+    ATRIAL_PACE,
     FRAME_BLOCKS,
     FRAME_SLOPES,
     HEIGHT_BITS,
@@ -30,12 +36,8 @@ from beatwire.device.reference.rhythm.constants import (
     LARGEST_TOP_CHANGE,
     LONGEST_HALF_WAVE,
     MISMATCH_PACE,
-    RATIO_CUES,
-    RHYTHM_CUES,
-    SETTING_CUES,
     TOP_FROM,
     TOP_TO,
-    WAVE_CUE_COUNT,
 )
 
 _FEATURE_INDICES = [FEATURE_NAMES.index(name) for name in BEAT_FEATURES]
@@ -163,7 +165,7 @@ class Cues:
             "shift_over_usual": _size(abs(mean - rest) << HEIGHT_BITS) - usual,
             "crowding": 32 * int((np.minimum(wave - low, high - wave) <= span >> 4).sum()),
             "floor_over_usual": _size(band.min()) - usual,
-            "span_over_usual": _size(span << HEIGHT_BITS) - usual,
+            "swing_over_usual": _size(span << HEIGHT_BITS) - usual,
             "hiss_over_usual": _size(4 * hiss) - usual,
             "mean_over_top": 2 * (_size(band.sum() >> 5) - top),
             "slope_over_top": 2 * (frames.log_slopes[frame] - top),

@@ -1,19 +1,11 @@
 """Episodes: how evidence starts and ends them, and the rules that read it from beats."""
 
-from beatwire.device.reference.constants import EVENT_KINDS, LEARNED_KINDS, POSITION_HZ
+from beatwire.device.reference.constants import EVENT_KINDS, POSITION_HZ
 from beatwire.device.reference.fixed import within
 from beatwire.device.reference.limits import Limits
-from beatwire.device.reference.model import RhythmModel
-from beatwire.device.reference.rhythm.constants import (
-    DECISIVE,
-    RATE_INTERVALS,
-    RATE_MARGIN,
-    RULE_THRESHOLDS,
-    SURE_RUN_SCORE,
-)
+from beatwire.device.reference.model.table import BY_RULE, Flag, Table
+from beatwire.device.reference.rhythm.constants import DECISIVE, RATE_INTERVALS
 
-# While one of these lasts, beats are labelled Q and raise nothing.
-HOLDING_KINDS = ("vf", "unreadable", "lead_off")
 _MINUTE = 60 * POSITION_HZ
 
 
@@ -28,10 +20,11 @@ class Episodes:
     reaches a threshold (Page's CUSUM). The change is dated to where the sum last left 0.
     """
 
-    def __init__(self, limits: Limits, model: RhythmModel) -> None:
+    def __init__(self, limits: Limits, table: Table) -> None:
         self.events: list[tuple[int, int, int]] = []
         self.open: set[str] = set()
         self.raised: set[str] = set()
+        self.holding = table.kinds_with(Flag.HOLDS)
         self.sums = dict.fromkeys(EVENT_KINDS, 0)
         self.heart_rate = 0
         # The recent beats, newest first; after an interruption they all stand at it.
@@ -41,27 +34,19 @@ class Episodes:
         # Just after the last S beat that `af` must not cover.
         self.early = 0
         self._limits = limits
-        self._learned = bool(model.beat)
+        self._kinds, self._settings = table.kinds, table.settings
         self._since = dict.fromkeys(EVENT_KINDS, 0)
         self._edges = dict.fromkeys(EVENT_KINDS, 0)
         self._count = 0
         self._ventricular = 0
-        sustain = _positions(limits.sustain_ms)
-        self._thresholds = RULE_THRESHOLDS | {
-            "bradycardia": (sustain, sustain),
-            "tachycardia": (sustain, sustain),
-            "vt": (limits.vt_beats - 2, RULE_THRESHOLDS["vt"][1]),
-        }
-        pairs = zip(model.thresholds[::2], model.thresholds[1::2], strict=True)
-        self._thresholds |= dict(zip(LEARNED_KINDS, pairs, strict=True))
 
     @property
     def held(self) -> bool:
-        return not self.open.isdisjoint(HOLDING_KINDS)
+        return not self.open.isdisjoint(self.holding)
 
     def holds(self, position: int) -> bool:
         """Whether a beat lies in an episode that holds back its label."""
-        return any((kind in self.open) == (position >= self._edges[kind]) for kind in HOLDING_KINDS)
+        return any((kind in self.open) == (position >= self._edges[kind]) for kind in self.holding)
 
     def weigh(self, kind: str, evidence: int, position: int) -> None:
         """Adds evidence for `kind`, or against it if negative, that dates from `position`."""
@@ -69,21 +54,20 @@ class Episodes:
         if not self.sums[kind]:
             self._since[kind] = position
         self.sums[kind] = max(self.sums[kind] + (-evidence if is_open else evidence), 0)
-        threshold = self._thresholds[kind][is_open]
-        if kind == "vt" and self._ventricular & 0b111 != 0b111:
-            # A run of just three must be V throughout.
-            threshold = max(threshold, 2)
-        if self.sums[kind] < threshold:
+        row = self._kinds[kind]
+        threshold = row.end if is_open else row.start
+        if kind == "vt":
+            threshold = threshold or self._limits.vt_beats - 2
+            if self._ventricular & 0b111 != 0b111:
+                threshold = max(threshold, self._settings.mixed_run_ends)
+        if self.sums[kind] < (threshold or _positions(self._limits.sustain_ms)):
             return
         self._toggle(kind, self._since[kind])
-        edge = self._edges[kind]
-        if kind == "vf" and is_open and self._learned:
-            # Its end is dated back, but the beats held back since then were no silence.
-            edge = max(edge, self.reported)
-        if kind == "lead_off":
-            self.interrupt(edge, {kind})
-        elif kind in ("asystole", *HOLDING_KINDS):
-            self.interrupt(edge, {kind, *HOLDING_KINDS})
+        if row.flags & Flag.INTERRUPTS:
+            edge = self._edges[kind]
+            if is_open and row.flags & Flag.SPARES_HELD:
+                edge = max(edge, self.reported)
+            self.interrupt(edge, {kind} if row.flags & Flag.OVERRULES else {kind, *self.holding})
 
     def interrupt(self, position: int, spared: set[str]) -> None:
         """Ends every episode but those `spared`, and forgets the beats."""
@@ -96,17 +80,15 @@ class Episodes:
         self._count = self._ventricular = self.heart_rate = 0
 
     def check_silence(self, until: int) -> None:
-        """Raises asystole if there is no beat up to `until`, and a quiet frame bears that out.
-
-        From pipeline 2 on, it is enough that the signal has been readable since a beat.
-        """
+        """Raises asystole if there is no beat up to `until`, and a quiet frame bears that out."""
         last = self.beats[0]
-        borne_out = self.quiet > last or (self._learned and self._count and self.doubt <= last)
+        readable = self._settings.gap_is_enough and self._count and self.doubt <= last
+        borne_out = self.quiet > last or readable
         if until - last > _positions(self._limits.asystole_ms) and borne_out:
             self.weigh("asystole", 1, last)
 
-    def add_beat(self, position: int, ventricular: bool, ends_run: int | None) -> None:
-        """`ends_run` is the evidence for three ventricular beats; None leaves it to labels."""
+    def add_beat(self, position: int, ventricular: bool, ends_run: int = 0) -> None:
+        """`ends_run` is the evidence for three ventricular beats, where `vt` takes any."""
         self.check_silence(position)
         self.weigh("asystole", -1, position)
         last = self.beats[0]
@@ -124,21 +106,25 @@ class Episodes:
         if self._ventricular & 15 == 0b0110 and "vt" not in self.open:
             self._toggle("couplet", self.beats[2])
             self._toggle("couplet", self.beats[1])
-        run = self._ventricular
-        if ends_run is not None:
-            # To start VT, a likely run must be V throughout, and a sure one hold a V.
-            labels = run & 0b111
-            enough = "vt" in self.open or labels == 0b111 or (labels and ends_run > SURE_RUN_SCORE)
-            run = 0b111 if ends_run > 0 and enough else 0
-        self._follow_pattern("vt", run, 1, 0b111)
-        self._follow_pattern("bigeminy", self._ventricular, 2, 0b010101)
-        self._follow_pattern("trigeminy", self._ventricular, 3, 0b001001001)
+        self._follow_pattern("vt", self._run(ends_run), 1, 0b111)
+        for kind, period, cycles in (("bigeminy", 2, 0b010101), ("trigeminy", 3, 0b001001001)):
+            if self._kinds[kind].source == BY_RULE:
+                self._follow_pattern(kind, self._ventricular, period, cycles)
+
+    def _run(self, evidence: int) -> int:
+        """Which of the recent beats count as ventricular for `vt`."""
+        s, labels = self._settings, self._ventricular & 0b111
+        if self._kinds["vt"].source == BY_RULE:
+            return labels
+        to_start = (s.run_with_no_v, s.run_with_one_v, s.run_with_two_v, s.run_with_three_v)
+        to_go_on = s.run_on_with_v if labels & 1 else s.run_on_without_v
+        needed = to_go_on if "vt" in self.open else to_start[labels.bit_count()]
+        return 0b111 if evidence > needed else 0
 
     def _toggle(self, kind: str, position: int) -> None:
-        if kind in ("unreadable", "lead_off"):
-            # These cover exactly the beats that were reported as Q.
+        if self._kinds[kind].flags & Flag.COVERS_HELD:
             position = max(position, self.reported + 1)
-        elif kind == "af":
+        if self._kinds[kind].flags & Flag.HIDES_S:
             position = max(position, self.early)
         self._edges[kind] = max(position, self._edges[kind])
         self.open ^= {kind}
@@ -155,7 +141,7 @@ class Episodes:
             ("bradycardia", limits.bradycardia_bpm - rate),
             ("tachycardia", rate - limits.tachycardia_bpm),
         ):
-            margin = RATE_MARGIN if kind in self.open else 0
+            margin = self._settings.rate_margin if kind in self.open else 0
             evidence = interval if excess + margin > 0 else -interval
             self.weigh(kind, evidence, beats[(intervals + 1) // 2])
 
@@ -168,8 +154,7 @@ class Episodes:
             fits = history & ((1 << 3 * period) - 1) == three_cycles
         start = self.beats[1 if is_open else 2 * period]
         if fits and kind == "vt":
-            # Once it has begun, VT may slow by a ninth.
-            longest = _MINUTE * 9 // 8 if is_open else 2 * _MINUTE
+            longest = _MINUTE // 32 * self._settings.slowest_vt if is_open else 2 * _MINUTE
             fits = within(min(self.beats[0] - start, longest) * self._limits.vt_bpm) < longest
         # Only beats in a row add up: those that fit to start it, those that do not to end it.
         weight = DECISIVE if fits == is_open else 1

@@ -269,22 +269,22 @@ def test_the_generated_constants_are_current():
 
 
 def test_make_tables_rewrites_numbers_and_arrays():
-    source = '_TICK_HZ = const(0)\n_OWN = const(7)\n_THRESHOLDS = b""\n'
+    source = '_TICK_HZ = const(0)\n_OWN = const(7)\n_SECOND_TABLE = b""\n'
     written = tables.micropython_source(source)
     assert tables.micropython_source(written) == written
     names = {"const": int}
     exec(written, names)
     assert (names["_TICK_HZ"], names["_OWN"]) == (tables.values()["TICK_HZ"], 7)
-    assert list(names["_THRESHOLDS"]) == tables.arrays()["THRESHOLDS"]
+    assert list(names["_SECOND_TABLE"]) == tables.arrays()["SECOND_TABLE"]
 
 
 def test_no_shared_constant_outlives_its_name():
-    prefixes = r"LINK|FEATURE|CUE|EVENT|LABEL|AGE|VERDICT|RHYTHM_CUE|\w+_OUTPUT"
+    prefixes = r"LINK|FEATURE|CUE|EVENT|LABEL|AGE|VERDICT|RHYTHM_CUE|SETTING|FLAG|\w+_OUTPUT"
     pattern = re.compile(rf"^_((?:{prefixes})_\w+) = const\(-?\d+\)", re.M)
     used = {
         name for path in RUNTIME_FOLDER.rglob("*.py") for name in pattern.findall(path.read_text())
     }
-    assert used - tables.values().keys() <= {"LABEL_AT", "VERDICT_LAYERS_AT"}
+    assert used - tables.values().keys() <= {"LABEL_AT", "VERDICT_NETWORK"}
 
 
 def test_a_whole_device_swaps_12_kb_models():

@@ -114,7 +114,9 @@ def test_other_files_are_neither_read_nor_overwritten(tmp_path):
     with pytest.raises(ModelError, match="is not a model"):
         save_model(load_model(), notes)
     assert notes.read_text() == "my only copy"
-    with pytest.raises(ModelError, match="the shipped models are mlp, knn, mlp-1, knn-1"):
+    with pytest.raises(
+        ModelError, match="the shipped models are mlp, knn, mlp-2, knn-2, mlp-1, knn-1"
+    ):
         load_model("svm")
 
 

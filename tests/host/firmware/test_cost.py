@@ -5,7 +5,7 @@ import pytest
 import unicorn
 from support.firmware import awkward_models, harsh_recording
 from support.link import ecg
-from support.rhythm_models import rhythm_models, steady_model
+from support.rhythm_models import FORMAT_3, rhythm_models, steady_model
 
 from beatwire.device import load_model, run
 from beatwire.device.reference.results import sample_step
@@ -15,13 +15,16 @@ from beatwire.host.firmware.images import BOARDS, build_image
 from beatwire.host.firmware.machine import Machine
 from beatwire.recordings import simulate, write_recording
 
-FLASH_BYTES, BEATS_ONLY_FLASH_BYTES, RAM_BYTES = 21_000, 12_000, 4_096
+RAM_BYTES = 4_096
+# By format, as 2 has no short paths, and larger networks. The second flash is for beats only.
+FLASH_BYTES = {3: (20_800, 11_800), 2: (22_000, 12_250)}
 INSTRUCTIONS = {
-    ("cortex-m4", "100"): 49_000,
-    ("cortex-m4", "208"): 63_000,
-    ("cortex-m0", "100"): 101_000,
-    ("cortex-m0", "208"): 133_000,
+    ("cortex-m4", "100"): {3: 43_000, 2: 51_500},
+    ("cortex-m4", "208"): {3: 58_500, 2: 66_000},
+    ("cortex-m0", "100"): {3: 80_000, 2: 102_000},
+    ("cortex-m0", "208"): {3: 115_000, 2: 134_000},
 }
+each_format = pytest.mark.parametrize("model", [FORMAT_3, "mlp"], ids=["format 3", "default"])
 
 
 @pytest.fixture(autouse=True)
@@ -35,18 +38,22 @@ def record(tmp_path):
     return tmp_path / "short"
 
 
+@each_format
 @pytest.mark.parametrize(("cpu", "name"), INSTRUCTIONS)
-def test_the_default_model_keeps_its_budgets(data, cli, cpu, name):
-    status, out, _ = cli("cost", f"mitdb/{name}", "--cpu", cpu, "--seconds", 120, "--json")
-    figures = json.loads(out)
+def test_a_model_keeps_its_budgets(data, cli, cpu, name, model):
+    words = ("--cpu", cpu, "--model", model, "--seconds", 120, "--json")
+    status, out, _ = cli("cost", f"mitdb/{name}", *words)
+    figures, version = json.loads(out), load_model(model).pipeline
     assert (status, figures["seconds"], figures["equals_host"]) == (0, 120, True)
-    assert figures["instructions_per_ecg_second"] <= INSTRUCTIONS[cpu, name]
+    assert figures["instructions_per_ecg_second"] <= INSTRUCTIONS[cpu, name][version]
     assert figures["ram_bytes"] <= RAM_BYTES
-    assert cpu == "cortex-m0" or figures["flash_bytes"] <= FLASH_BYTES
+    assert cpu == "cortex-m0" or figures["flash_bytes"] <= FLASH_BYTES[version][0]
 
 
-def test_a_build_for_beats_only_keeps_its_budget(cli, record):
-    assert cli("cost", record, "--beats-only", "--max-flash", BEATS_ONLY_FLASH_BYTES)[0] == 0
+@each_format
+def test_a_build_for_beats_only_keeps_its_budget(cli, record, model):
+    budget = FLASH_BYTES[load_model(model).pipeline][1]
+    assert cli("cost", record, "--model", model, "--beats-only", "--max-flash", budget)[0] == 0
 
 
 def test_the_worst_second_lies_between_the_mean_and_the_worst_calls():

@@ -22,7 +22,13 @@ from support.firmware import (
     write_model_source,
 )
 from support.link import same
-from support.rhythm_models import rhythm_models, small_model, steady_model, troubled_recording
+from support.rhythm_models import (
+    rhythm_models,
+    small_model,
+    steady_model,
+    tabled_rhythm,
+    troubled_recording,
+)
 
 from beatwire.device import load_model, run
 from beatwire.device.reference.constants import POSITION_HZ
@@ -125,6 +131,7 @@ def test_the_model_loader_survives_fuzzing(sanitized, tmp_path):
     gate = small["every peak"].gate
     seeds = [replace(small[name], gate=gate) for name in ("every peak", "ties", "metric")]
     seeds += [small_model(), replace(seeds[1], rhythm=rhythm_models()["few inputs"].rhythm)]
+    seeds.append(replace(seeds[1], rhythm=tabled_rhythm(0, hidden=(), inputs=(4, 4, 4))))
     program = sanitized(PROGRAMS / "fuzz_model.c", "-fsanitize=fuzzer")
     assert fuzz(program, [model.to_bytes() for model in seeds], tmp_path, 60_000) > 100
 

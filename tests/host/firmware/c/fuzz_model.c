@@ -5,21 +5,24 @@
 
 #include "link_frame.h"
 #include "rhythm.h"
-#include "rhythm_networks.h"
 #include "stages.h"
 
 static void try_rhythm(const bw_model *model, const int8_t *features) {
     static const bw_sink sink;
     static bw_pipeline pipeline;
-    int8_t evidence[BW_FRAME_OUTPUT_COUNT];
-    bw_beat beat = {0};
+    bw_beat *beat = &pipeline.pending;
     int i;
     bw_init(&pipeline, model, BW_STEP(360), NULL, &sink);
     if (!model->rhythm_beat) return;
-    memcpy(beat.features, features, sizeof beat.features);
-    beat.features[BW_FEATURE_BEATS_SEEN] = 1; /* it sets a pace, so it is never negative */
-    for (i = 0; i < BW_FEWEST_VERDICT_BEATS; i++) bw_rhythm_beat(&pipeline, &beat);
-    bw_networks_frame(&pipeline, evidence);
+    memcpy(beat->features, features, sizeof beat->features);
+    beat->features[BW_FEATURE_BEATS_SEEN] = 1; /* it sets a pace, so it is never negative */
+    for (i = 0; i < 2 * BW_FRAME_BLOCKS; i++) {
+        beat->label = (uint8_t)(i % BW_LABEL_COUNT);
+        beat->position = 4 * pipeline.now;
+        if (i % 4 == 3) bw_rhythm_beat(&pipeline, beat);
+        pipeline.now += BW_BLOCK_TICKS;
+        bw_rhythm_block(&pipeline);
+    }
     if (bw_verdict(&pipeline) >= BW_VERDICT_COUNT) abort();
 }
 
