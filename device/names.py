@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from beatwire.device.reference.model import Model, ModelError
-from beatwire.device.store import RELEASED, SHIPPED, is_shipped_name, load_model, load_shipped
+from beatwire.device.store import CURRENT, SHIPPED, is_shipped_name, load_model, load_shipped
 
 ModelSource = Model | str | os.PathLike[str]
 
@@ -18,10 +18,24 @@ class NamedModel:
     model: Model
     is_shipped: bool = False
 
-    def as_released(self) -> "NamedModel | None":
-        """What `mlp` or `knn` meant in the first release, and so in scripts written for it."""
-        name = RELEASED.get(self.name) if self.is_shipped else None
-        return NamedModel(name, load_shipped(name), True) if name else None
+    def earlier_forms(self) -> list["NamedModel"]:
+        """What stands for it on the firmware of each earlier pipeline, the newest first.
+
+        For `mlp` or `knn`, that is what the name meant then. Any other keeps its classifier, and
+        gets the detector and the rhythm model that `train` gave it then.
+        """
+        forms = []
+        for pipeline in range(self.model.pipeline - 1, 0, -1):
+            name = f"{self.model.kind}-{pipeline}"
+            released = load_shipped(name)
+            if self.is_shipped and self.name in CURRENT:
+                forms.append(NamedModel(name, released, True))
+            else:
+                carried = replace(self.model, gate=released.gate, rhythm=released.rhythm, card={})
+                if pipeline > 1 and not self.model.follows_rhythm:
+                    carried = carried.for_beats_only()
+                forms.append(NamedModel(f"{self.name} in format {pipeline}", carried))
+        return forms
 
 
 def named_model(source: ModelSource | None = None) -> NamedModel:

@@ -6,9 +6,9 @@ from pathlib import Path
 from beatwire.device.reference.constants import MODEL_MAGIC
 from beatwire.device.reference.model import Model, ModelError
 
-# The names of the current models, each with that of the first release's model of its kind.
-RELEASED = {"mlp": "mlp-1", "knn": "knn-1"}
-SHIPPED = (*RELEASED, *RELEASED.values())
+# The names of the current models. With `-1` or `-2`, each names that release's model of its kind.
+CURRENT = ("mlp", "knn")
+SHIPPED = (*CURRENT, *(f"{kind}-{pipeline}" for pipeline in (2, 1) for kind in CURRENT))
 SHIPPED_FOLDER = Path(__file__).parent / "models"
 # Well above the largest model that the format can hold.
 _LARGEST_FILE = 2**24
@@ -22,8 +22,8 @@ def load_model(source: Model | str | os.PathLike[str] = "mlp") -> Model:
 
 
 def is_shipped_name(source: str | os.PathLike[str]) -> bool:
-    """The first release let users call a file `mlp-1`, so such a file goes before that model."""
-    return source in RELEASED or (source in SHIPPED and not Path(source).is_file())
+    """Earlier releases let users call a file `mlp-2`, so such a file goes before that model."""
+    return source in CURRENT or (source in SHIPPED and not Path(source).is_file())
 
 
 def load_shipped(name: str) -> Model:
@@ -48,7 +48,7 @@ def check_destination(path: str | os.PathLike[str]) -> None:
     target = Path(path)
     if target.is_dir():
         raise ModelError(f"{target} is a folder; give the model a file name")
-    if str(target) in RELEASED:
+    if str(target) in CURRENT:
         raise ModelError(f"{target} names a shipped model; call the file {target}.bwm")
     if target.exists() and not target.is_file():
         raise ModelError(f"{target} is not an ordinary file; choose another name")

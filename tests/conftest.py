@@ -1,4 +1,5 @@
 import os
+import platform
 import shutil
 import subprocess
 from pathlib import Path
@@ -69,3 +70,33 @@ def cli(capsys):
         return (status, *capsys.readouterr())
 
     return call
+
+
+ARM = {"arm-none-eabi-gcc": "gcc-arm-none-eabi", "qemu-system-arm": "qemu-system-arm"}
+# Each target's programs, with their Debian packages.
+TOOLS = {
+    "qemu-m0": ARM,
+    "qemu-m4": ARM,
+    "qemu-rv32": {
+        "riscv64-unknown-elf-gcc": "gcc-riscv64-unknown-elf",
+        "qemu-system-riscv32": "qemu-system-misc",
+    },
+    "qemu-avr": {
+        "arduino-builder": "arduino-builder arduino-core-avr",
+        "avr-gcc": "gcc-avr avr-libc",
+        "qemu-system-avr": "qemu-system-misc",
+    },
+}
+
+
+@pytest.fixture(scope="session")
+def need_target(need_tool):
+    """`need_target("qemu-m0")` skips where that target cannot run."""
+
+    def need(target):
+        if target == "micropython" and platform.machine() != "x86_64":
+            skip_outside_ci("needs MicroPython, which runs its machine code only on x86-64")
+        for program, package in TOOLS.get(target, {}).items():
+            need_tool(program, package=package)
+
+    return need

@@ -6,7 +6,7 @@ import math
 DONE = 0
 CHECK_FAILED = 1
 UNUSABLE_INPUT = 2
-MODEL_HELP = "a model file, or a shipped model: mlp, knn, or the first release's mlp-1 or knn-1"
+MODEL_HELP = "a model file, or a shipped model: mlp, knn, or a released one, such as mlp-2"
 
 
 def positive_number(text: str) -> float:

@@ -32,6 +32,8 @@ __all__ = ["Deployment", "deploy"]
 _log = logging.getLogger(__name__)
 
 _BOARDS = ("pico", "esp32", "console")
+# What those call themselves in a greeting. Their link is on the console.
+_CONSOLES = ("pico", "esp32", "micropython")
 _START = b"import beatwire.board; beatwire.board.main()"
 _IMPORTS_BEATWIRE = re.compile(rb"^\s*(import|from)\s+beatwire\b", re.M)
 # Also as PICO-D4, S0WD or UNICORE. Its relatives, such as the S3 and C3, have other ADC pins.
@@ -67,7 +69,8 @@ def deploy(
 
     A device that already runs beatwire gets just the model, unless `board` or `reinstall` is
     given or its runtime is too old for the model. Otherwise it must run MicroPython, and gets the
-    runtime too. C firmware that is too old for `mlp` or `knn` gets `mlp-1` or `knn-1`.
+    runtime too. Where old firmware cannot be replaced, it gets the newest form of the model that it
+    runs: `mlp-2` or `mlp-1` for `mlp`, and for any other model its classifier in that format.
 
     `board` is `pico`, `esp32`, `console` or a Python file like theirs; by default it goes by the
     chip. `link_port` is where the link is, if that file takes it off the console.
@@ -162,25 +165,28 @@ def _takes(device: Greeting, model: Model) -> bool:
 
 
 def _model_for(session: Session, named: NamedModel, on_step: Callable[[str], object]) -> NamedModel:
-    """C firmware cannot be replaced over the link, so the model has to suit it."""
+    """Only a console lets the runtime be replaced; elsewhere the model has to suit the firmware."""
     device = session.greeting
-    if device.runtime == "MicroPython" or can_run(device, named.model):
+    is_micropython = device.runtime == "MicroPython"
+    has_console = is_micropython and device.name in _CONSOLES and not is_ble(session.port.name)
+    if has_console or can_run(device, named.model):
         return named
-    shortfall = (
-        f"runs up to pipeline {device.pipeline_version}, "
-        f"and the model {named.name} needs pipeline {named.model.pipeline}"
+    form = next(form for form in named.earlier_forms() if can_run(device, form.model))
+    given = (
+        f"the released model {form.name}"
+        if form.is_shipped
+        else f"its classifier, carried into format {form.model.pipeline}, with the detector and "
+        f"the rhythm model of {form.model.kind}-{form.model.pipeline}"
     )
-    released = named.as_released()
-    if released is None:
-        raise ValueError(
-            f"the firmware on {session.port.name} {shortfall}: flash new firmware from "
-            "`beatwire export`, or deploy mlp-1, knn-1 or a model personalised from them"
-        )
+    remedy = (
+        "deploy with --reinstall" if is_micropython else "flash firmware from `beatwire export`"
+    )
     on_step(
-        f"Its firmware {shortfall}, so it gets the released model {released.name}. "
-        f"For {named.name}, flash new firmware from `beatwire export`"
+        f"Its firmware runs up to pipeline {device.pipeline_version}, and the model {named.name} "
+        f"needs pipeline {named.model.pipeline}, so it gets {given}. "
+        f"For all of {named.name}, {remedy}"
     )
-    return released
+    return form
 
 
 def _leave_link(session: Session) -> None:

@@ -44,8 +44,9 @@ def verify(
 
     A target is `onnx`, an emulated device such as `c` or `micropython`, a serial port, a pyserial
     URL or `ble://NAME`. `models` is one, as for `--model`, or maps names to several. Without it a
-    device may hold any shipped model; for `mlp` or `knn` it may hold the released `mlp-1` or
-    `knn-1`. Each check names the model that it used.
+    device may hold any shipped model; for `mlp` or `knn` it may hold a released one of its
+    kind; and old firmware may hold what `deploy` gave it for a model.
+    Each check names the model that it used.
 
     A lead from `open_recording` goes in pieces of `PIECE_SAMPLES`, each a stream of its own.
     With a `seed` the samples go in chunks of random size. `on_check` hears of each check's end.

@@ -1,6 +1,6 @@
 """Which model a device is checked with, and what is wrong if it holds another."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from beatwire.device import Model
@@ -12,24 +12,29 @@ Models = ModelSource | Mapping[str, ModelSource] | None
 
 @dataclass(frozen=True)
 class Wanted:
-    """The model to check with, under its `label`, and the shipped ones that may take its place."""
+    """The model to check with, under its `label`, and the others that may take its place."""
 
     label: str
     model: Model
-    released: NamedModel | None = None
+    earlier: Sequence[NamedModel] = ()
     takes_any_shipped: bool = False
 
     def stand_in(self, device: Greeting) -> NamedModel | None:
         """The device's own model, if that is another one and will do."""
         if device.model_hash == self.model.hash:
             return None
-        if self.released and self.released.model.hash == device.model_hash:
-            return self.released
+        for form in self.earlier:
+            # A user's own model must be there whole wherever the device could run it.
+            will_do = form.is_shipped or not can_run(device, self.model)
+            if will_do and form.model.hash == device.model_hash:
+                return form
         return recognise(device.model_hash) if self.takes_any_shipped else None
 
     def explain(self, stand_in: NamedModel) -> str:
         if self.takes_any_shipped:
             return f"the device holds the shipped model {stand_in.name}, so that was checked"
+        if not stand_in.is_shipped:
+            return f"the device's firmware is too old for {self.label}, so it holds {stand_in.name}"
         return (
             f"the device holds the released model {stand_in.name}, "
             f"so that was checked in place of {self.label}"
@@ -65,4 +70,4 @@ def wanted_models(models: Models) -> list[Wanted]:
 
 def _wanted(source: ModelSource | None) -> Wanted:
     named = named_model(source)
-    return Wanted(named.name, named.model, named.as_released(), takes_any_shipped=source is None)
+    return Wanted(named.name, named.model, named.earlier_forms(), takes_any_shipped=source is None)

@@ -5,10 +5,12 @@ import os
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import replace
 
 from conftest import skip_outside_ci
 from release.pins import RHYTHMS, STORED
 
+from beatwire.device import load_model
 from beatwire.host.link import connect
 
 RELEASES = {
@@ -86,3 +88,16 @@ def passed(cli, *words, pipeline=1):
     assert report["passed"] and report["beats"] > 5
     assert {check["device"]["pipeline_version"] for check in report["checks"]} == {pipeline}
     return report
+
+
+def check_carried(cli, port, path, pipeline):
+    """A model of a later format is deployed as its classifier, and then verified as that."""
+    own, released = load_model(path), load_model(f"mlp-{pipeline}")
+    carried = replace(released, layers=own.layers)
+    assert own.pipeline > pipeline and carried.hash != released.hash
+    report = passed(cli, "deploy", "--port", port, "--model", path, pipeline=pipeline)
+    assert f"its classifier, carried into format {pipeline}" in " ".join(report["steps"])
+    assert greeting(port).model_hash == carried.hash
+    words = ("verify", RHYTHMS, "--target", port, "--model", path, "--seconds", 10)
+    (check,) = passed(cli, *words, pipeline=pipeline)["checks"]
+    assert check["model_hash"] == f"{carried.hash:08x}" and "too old" in check["note"]

@@ -5,6 +5,7 @@ import json
 import pytest
 from release.firmware import (
     COMMAND,
+    check_carried,
     check_out,
     greeting,
     models_of,
@@ -13,7 +14,7 @@ from release.firmware import (
     released_python,
     running,
 )
-from release.format_2 import format_2, saved
+from release.format_2 import saved
 from release.pins import MODELS, RHYTHMS, STORED
 from support.boards import blank_board
 from support.link import PATIENCE_S, ecg
@@ -21,7 +22,7 @@ from support.monitor import play
 
 from beatwire.device import load_model
 from beatwire.export.golden import write_golden
-from beatwire.host.deploy import deploy, mpremote
+from beatwire.host.deploy import deploy, install, mpremote
 from beatwire.host.monitor import Port
 from beatwire.host.parity import verify, verify_telemetry
 
@@ -122,7 +123,7 @@ def test_released_calls_of_verify_pass(knn_port):
 
 def test_any_other_model_fails_and_the_devices_is_named(cli, knn_port, tmp_path):
     write_golden(load_model("knn"), tmp_path / "knn.bwg")
-    copy = saved(load_model("knn"), tmp_path / "knn.bwm")
+    copy = saved(load_model("mlp"), tmp_path / "mlp.bwm")
     for words, is_too_new in (
         (["--model", "mlp"], True),
         (["--model", "mlp-1"], False),
@@ -175,13 +176,11 @@ def test_a_released_call_of_deploy_works(released):
         assert greeting(port).model_hash == load_model("knn-1").hash
 
 
-def test_deploy_refuses_c_firmware_a_file_of_format_2(cli, knn_port, tmp_path):
-    for model in (format_2(verdict="af"), load_model("mlp")):
-        path = saved(model, tmp_path / "new.bwm")
-        status, _, errors = cli("deploy", "--port", knn_port, "--model", path)
-        assert status == 2
-        assert "needs pipeline 2: flash new firmware" in errors
-        assert greeting(knn_port).model_hash == load_model("knn-1").hash
+@pytest.mark.parametrize("firmware", ["c", "micropython"])
+def test_a_script_that_trains_and_deploys_works(cli, firmware, released, need_target, trained):
+    need_target(firmware)
+    with running(firmware, released) as port:
+        check_carried(cli, port, trained, pipeline=1)
 
 
 def test_a_micropython_board_is_reinstalled_only_for_a_model_that_needs_it(cli, released_board):
@@ -199,12 +198,15 @@ def test_a_micropython_board_is_reinstalled_only_for_a_model_that_needs_it(cli, 
     assert (done.installed, done.verdict.passed) == (False, True)
 
 
-def test_a_micropython_board_whose_console_is_elsewhere_is_explained(
+def test_a_micropython_board_whose_console_is_elsewhere_keeps_its_runtime(
     cli, released, need_target, monkeypatch
 ):
     need_target("micropython")
     monkeypatch.setattr(mpremote, "_START_UP_S", 1)
-    with running("micropython", released) as port:
+    with running("micropython", released, "knn") as port:
+        assert models_of(passed(cli, "deploy", "--port", port)) == {("mlp-1", HASHES["mlp"])}
+        # A set-up may take a stock board's name, and still move the link.
+        monkeypatch.setattr(install, "_CONSOLES", ("posix",))
         status, _, errors = cli("deploy", "--port", port, "--timeout", 3)
     assert status == 2
     assert "only through the board's console" in errors

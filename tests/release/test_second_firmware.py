@@ -4,11 +4,21 @@ from functools import partial
 
 import pytest
 from release import firmware
-from release.firmware import COMMAND, check_out, models_of, monitored, released_python, running
+from release.firmware import (
+    COMMAND,
+    check_carried,
+    check_out,
+    models_of,
+    monitored,
+    released_python,
+    running,
+)
 from release.pins import EVERY_MODEL, RHYTHMS, STORED
 
 from beatwire.device import load_model
 from beatwire.export.golden import write_golden
+
+pytestmark = pytest.mark.usefixtures("later_models")
 
 passed = partial(firmware.passed, pipeline=2)
 HASHES = {name: f"{load_model(path).hash:08x}" for name, path in EVERY_MODEL.items()}
@@ -37,6 +47,13 @@ def test_released_commands_work_as_they_were_typed(cli, target, released, need_t
         report = passed(cli, "deploy", "--port", port, "--model", EVERY_MODEL["knn-2"])
         assert not report["installed"]
         assert {held for _, held in models_of(report)} == {HASHES["knn-2"]}
+
+
+def test_deploy_gives_it_the_newest_form_that_it_runs(cli, released, trained):
+    with running("c", released) as port:
+        report = passed(cli, "deploy", "--port", port, "--model", "knn")
+        assert models_of(report) == {("knn-2", HASHES["knn-2"])}
+        check_carried(cli, port, trained, pipeline=2)
 
 
 def test_the_release_reads_todays_golden_vectors_of_its_model(released, tmp_path):

@@ -130,12 +130,12 @@ def _verify(args: argparse.Namespace) -> "Verdict":
 
 
 def _golden_model_name(path: str, model: "Model", source: str) -> str:
-    """Vectors that the first release saved for `mlp` are those of `mlp-1`."""
+    """Vectors that an earlier release saved for `mlp` are those of `mlp-1` or `mlp-2`."""
     from beatwire.device.names import named_model
 
     named = named_model(source)
-    for candidate in (named, named.as_released()):
-        if candidate and candidate.model.hash == model.hash:
+    for candidate in (named, *named.earlier_forms()):
+        if candidate.model.hash == model.hash:
             return candidate.name
     raise ValueError(f"{path} was made for another model; leave out --model")
 
