@@ -67,6 +67,29 @@ def test_a_fault_in_the_second_lead_changes_nothing():
     assert not kinds(joined) and np.array_equal(joined.beats, whole.beats)
 
 
+def leads_that_differ():
+    """The V beats of a bigeminy are in the second lead, and look nearly normal in the first."""
+    wearer = simulate(60, FS, s_share=0, v_share=0, episodes=[(20, 40, "bigeminy")])
+    second = run(wearer.recording.samples, FS)
+    beats, is_v = second.beats.copy(), second.labels == "V"
+    beats["label"][is_v], beats["scores"][is_v] = 0, [200, 0, 0, -2000, -2000]
+    return replace(second, beats=beats, events=second.events[:0]), second
+
+
+def test_a_v_that_shows_in_one_lead_is_a_v_and_makes_its_patterns():
+    first, second = leads_that_differ()
+    joined = join_leads([first, second])
+    assert list(joined.labels) == list(second.labels) and "V" not in first.labels
+    assert joined.episodes == second.episodes and kinds(joined) == {"bigeminy"}
+
+
+def test_a_poor_lead_counts_for_little():
+    first, second = leads_that_differ()
+    second = replace(second, vitals=second.vitals.copy())
+    second.vitals["quality"] = 20
+    assert "V" not in join_leads([first, second]).labels
+
+
 def test_the_three_commands_take_all_leads(cli, tmp_path):
     first = replace(WEARER.recording, lead="II", samples=spoilt(60, 70))
     breath = replace(first, lead="Resp", samples=np.arange(len(first.samples), dtype=np.int16))

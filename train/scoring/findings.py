@@ -1,12 +1,13 @@
 """What the device finds in a recording of any length and rate, in one lead or several."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.device import Limits, Model, Results
-from beatwire.device.brief import run_pieces
+from beatwire.device.brief import brief, run_pieces
 from beatwire.device.joining import join_leads
 from beatwire.recordings.formats.reader import Lead, for_device, pieces_of
 
@@ -24,8 +25,10 @@ def find_in(
             yield piece
             progress(len(piece) / len(lead.samples) / len(leads))
 
-    slowed = map(for_device, leads)
-    return join_leads(run_pieces(pieces(lead), lead.fs, model, limits) for lead in slowed)
+    keep = partial(brief, with_scores=len(leads) > 1)
+    each = (run_pieces(pieces(e), e.fs, model, limits, keep) for e in map(for_device, leads))
+    joined = join_leads(each, limits)
+    return brief(joined) if len(leads) > 1 else joined
 
 
 def samples_in(lead: Lead, results: Results) -> NDArray[np.int64]:

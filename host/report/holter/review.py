@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from beatwire.device import LABELS, Episode, Limits, Results, load_model
+from beatwire.device import LABELS, Episode, Results
 from beatwire.device.brief import brief
+from beatwire.device.recount import HOLDING_KINDS, REACH, recounted
 from beatwire.device.reference.constants import POSITION_HZ
-from beatwire.device.reference.results import EVENT, STEPS_PER_POSITION, sample_step
-from beatwire.device.reference.rhythm.events import HOLDING_KINDS, Episodes
+from beatwire.device.reference.results import STEPS_PER_POSITION, sample_step
 from beatwire.device.spans import (
     FOR_EVER,
     Spans,
@@ -42,8 +42,6 @@ _V, _Q = LABELS.index("V"), LABELS.index("Q")
 _SAME_BEAT = round(MATCH_WINDOW_S * POSITION_HZ)
 # Labels that come this near to an end of the recording reach it.
 _NEAR_END = 3 * POSITION_HZ
-# A changed label can make or break a pattern this far away.
-_REACH = 3 * POSITION_HZ
 
 
 def _positions(samples: ArrayLike, fs: float) -> NDArray[np.int64]:
@@ -68,21 +66,6 @@ def _nearest(known: NDArray[np.int64], wanted: NDArray[np.int64]) -> NDArray[np.
     return np.where(np.abs(known[nearest] - wanted) <= _SAME_BEAT, nearest, -1)
 
 
-def _by_rules(beats: NDArray[np.void], held: Spans, limits: Limits, end: int) -> dict[str, Spans]:
-    """The device's own rules, but with labels in place of its networks' evidence."""
-    rhythm = load_model().rhythm
-    assert rhythm
-    rules, positions = Episodes(limits, rhythm), beats["position"]
-    for start, stop in outside(held).clip(0, end).tolist():
-        rules.interrupt(start, set())
-        own = beats[slice(*positions.searchsorted([start, stop]))]
-        for position, label in zip(map(int, own["position"]), own["label"], strict=True):
-            rules.add_beat(position, bool(label == _V), None)
-        rules.check_silence(stop)
-        rules.interrupt(stop, set())
-    return spans_by_kind(np.array(rules.events, EVENT))
-
-
 def _recounted(
     summary: Summary,
     beats: NDArray[np.void],
@@ -90,15 +73,8 @@ def _recounted(
     kinds: Sequence[str],
     changed: Spans,
 ) -> Results:
-    """Away from what changed, episodes stay the device's, which knew more than labels."""
-    if len(changed):
-        recording = summary.recording
-        end = int(_positions(len(recording.samples), recording.fs))
-        found = _by_rules(beats, union(spans[k] for k in HOLDING_KINDS), summary.limits, end)
-        for kind in kinds:
-            stale = overlaps(spans[kind], changed)
-            fresh = overlaps(found[kind], union([changed, spans[kind][stale]]))
-            spans[kind] = union([spans[kind][~stale], found[kind][fresh]])
+    end = int(_positions(len(summary.recording.samples), summary.recording.fs))
+    spans = recounted(beats, spans, kinds, changed, summary.limits, end)
     return replace(summary.results, beats=beats, events=as_events(spans))
 
 
@@ -167,7 +143,7 @@ def with_choices(summary: Summary, path: Path) -> Summary:
     is_held = inside(beats["position"][same], union(spans[kind] for kind in HOLDING_KINDS))
     is_changed = ~is_held & (beats["label"][same] != codes)
     beats["label"][same[is_changed]] = codes[is_changed]
-    changed = around(beats["position"][same[is_changed]], _REACH, _REACH)
+    changed = around(beats["position"][same[is_changed]], REACH, REACH)
     results = _recounted(summary, beats, spans, PATTERN_KINDS, changed)
     earlier = summary.review or Review()
     review = replace(

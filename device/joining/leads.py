@@ -1,15 +1,17 @@
-"""Joins what the pipeline found in several leads of one recording.
+"""Mends the first lead's beats and episodes from the other leads of its recording.
 
 The first lead stands wherever it can be read. Another speaks only where it is readable itself.
 """
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
+from beatwire.device.joining.pooling import Pool
+from beatwire.device.recount import REACH, recounted
 from beatwire.device.reference.constants import EVENT_KINDS, LABELS, POSITION_HZ
+from beatwire.device.reference.limits import Limits
 from beatwire.device.reference.results import Results
 from beatwire.device.spans import (
     Spans,
@@ -26,7 +28,8 @@ from beatwire.device.spans import (
 
 _BLIND = ("unreadable", "lead_off")
 _SILENT = ("pause", "asystole")
-_N, _Q = LABELS.index("N"), LABELS.index("Q")
+_PATTERNS = ("couplet", "bigeminy", "trigeminy")
+_N, _V, _Q = map(LABELS.index, "NVQ")
 _SAME_BEAT = POSITION_HZ // 5
 # Chosen on training patients, as is the next. A quality covers the two frames before it.
 _LEAST_QUALITY, _QUALITY_COVERS = 50, 2048
@@ -34,9 +37,36 @@ _LEAST_QUALITY, _QUALITY_COVERS = 50, 2048
 _BRIEF_LOSS = 30 * POSITION_HZ
 
 
-def join_leads(leads: Iterable[Results]) -> Results:
+def join_leads(leads: Iterable[Results], limits: Limits | None = None) -> Results:
     """The first lead's results, mended from the others in turn. Its rate and vitals stay."""
-    return reduce(_join_two, leads)
+    each = iter(leads)
+    joined = first = next(each)
+    pool = None
+    for other in each:
+        pool = pool or Pool(first)
+        pool.add(other)
+        joined = _join_two(joined, other)
+    return _relabelled(joined, first, pool.labels(), limits or Limits()) if pool else first
+
+
+def _relabelled(joined: Results, first: Results, labels: np.ndarray, limits: Limits) -> Results:
+    """`labels` are for the first lead's beats. VT stays, since it has a score of its own."""
+    beats, spans = joined.beats.copy(), spans_by_kind(joined.events)
+    _, ours, theirs = np.intersect1d(
+        beats["position"], first.beats["position"], return_indices=True
+    )
+    is_changed = labels[theirs] != first.beats["label"][theirs]
+    turns = (labels[theirs] == _V) != (first.beats["label"][theirs] == _V)
+    beats["label"][ours[is_changed]] = labels[theirs[is_changed]]
+    changed, end = (
+        around(beats["position"][ours[turns]], REACH, REACH),
+        beats["position"].max(initial=0) + 1,
+    )
+    spans = recounted(beats, spans, _PATTERNS, changed, limits, int(end))
+    spans["couplet"] = spans["couplet"][
+        ~(overlaps(spans["couplet"], spans["vt"]) & overlaps(spans["couplet"], changed))
+    ]
+    return replace(joined, beats=beats, events=as_events(spans))
 
 
 def _join_two(first: Results, other: Results) -> Results:
