@@ -30,8 +30,12 @@ _SOME_RECORDS = {
     " sel17152 sel301 sel306 sel308"
 }
 _RECORD_LISTS = {"cinc2011": "RECORDS-unacceptable"}
+# PTB-XL has every record at 100 Hz, which is enough, and again at 500 Hz.
+_SUBFOLDERS = {"ptbxl": "records100/"}
 # Kept beside the records: the list of them, and the labels and terms of use.
-_COMPANIONS = re.compile(r"RECORDS|ANNOTATORS|REFERENCE.*\.csv|LICENSE.*")
+_COMPANIONS = re.compile(
+    r"RECORDS|ANNOTATORS|LICENSE.*|(REFERENCE.*|ptbxl_database|scp_statements)\.csv"
+)
 # Settings and backups of PhysioNet's own viewers and editors, and signals again as text.
 _CLUTTER = re.compile(r".*(\.xws|\.txt|-)")
 
@@ -168,7 +172,9 @@ def fetch_database(name: str, records: Sequence[str] = (), mirror: str | None = 
     digests = _digests(f"{server}/{project}/{version}", "/".join(inner))
     listed = [path.removesuffix(".hea") for path in digests if path.endswith(".hea")]
     base = f"{server}/{DATABASES[database]}"
-    if (record_list := _RECORD_LISTS.get(database, "RECORDS")) in digests:
+    if database in _SUBFOLDERS:
+        listed = [record for record in listed if record.startswith(_SUBFOLDERS[database])]
+    elif (record_list := _RECORD_LISTS.get(database, "RECORDS")) in digests:
         # Folders of older or unofficial records have headers too; RECORDS leaves them out.
         official = {line.strip() for line in _lines(f"{base}/{record_list}")}
         listed = [record for record in listed if record in official] or listed

@@ -33,6 +33,7 @@ DATABASES = {
     "cinc2015": "challenge-2015/1.0.0/training",
     "cinc2011": "challenge-2011/1.0.0/set-a",
     "chapman": "ecg-arrhythmia/1.0.0/WFDBRecords",
+    "ptbxl": "ptb-xl/1.0.3",
     "qtdb-sinus": "qtdb/1.0.0",
 }
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".log")

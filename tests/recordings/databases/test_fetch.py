@@ -4,6 +4,7 @@ import hashlib
 import json
 import posixpath
 import threading
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
@@ -11,6 +12,7 @@ import pytest
 
 from beatwire.recordings import read_recording, simulate, write_recording
 from beatwire.recordings.databases import fetch
+from beatwire.train.scoring import ptbxl
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -90,6 +92,28 @@ def test_a_challenge_keeps_its_sums_in_either_place(cli, server, database, folde
     server.files = {posixpath.normpath(folder + name): content for name, content in own.items()}
     assert cli("data", "fetch", database)[0] == 0
     assert (read_recording(f"{database}/100").seconds, server.waits) == (2, [])
+
+
+def test_ptbxl_comes_at_100_hz_with_its_statements(cli, server, tmp_path):
+    leads = [replace(simulate(2, 100).recording, lead=lead) for lead in ("III", *ptbxl.LEADS)]
+    for name in ("records100/00000/00001_lr", "records500/00000/00001_hr"):
+        write_recording(leads, tmp_path / "ptbxl" / name)
+    (tmp_path / "ptbxl" / "ptbxl_database.csv").write_text(
+        "patient_id,scp_codes,extra_beats,strat_fold,filename_lr\n"
+        "7.0,\"{'PVC': 100.0, 'SR': 0.0}\",VES,3,records100/00000/00001_lr\n"
+        "8.0,\"{'SR': 0.0}\",,3,records100/00000/00002_lr\n"
+    )
+    paths = (tmp_path / "ptbxl").rglob("*.*")
+    own = {path.relative_to(tmp_path / "ptbxl").as_posix(): path.read_bytes() for path in paths}
+    listing = "".join(f"{hashlib.sha256(own[name]).hexdigest()} {name}\n" for name in own)
+    own["SHA256SUMS.txt"] = listing.encode()
+    server.files = {f"/ptb-xl/1.0.3/{name}": content for name, content in own.items()}
+    assert cli("data", "fetch", "ptbxl")[0] == 0
+    assert not [name for name in server.asked if "records500" in name]
+    ((name, told),) = ptbxl.read_statements().items()
+    assert (name, told.patient, told.has_v, told.is_sinus) == ("00001_lr", "7", True, True)
+    for lead in ptbxl.read_record(name):
+        assert (lead.samples == read_recording(f"ptbxl/{name}", lead.lead).samples).all()
 
 
 def test_a_wrong_file_is_not_kept_and_its_record_does_not_appear(cli, server):
