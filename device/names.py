@@ -37,6 +37,15 @@ class NamedModel:
                 forms.append(NamedModel(f"{self.name} in format {pipeline}", carried))
         return forms
 
+    def held_as(self, model_hash: int | None, newest_pipeline: int) -> "NamedModel | None":
+        """Itself or its earlier form, if a device that greets with these holds one."""
+        if model_hash == self.model.hash:
+            return self
+        # A user's own model must be there whole wherever the device could run it.
+        may_be_carried = newest_pipeline < self.model.pipeline
+        forms = (form for form in self.earlier_forms() if form.is_shipped or may_be_carried)
+        return next((form for form in forms if form.model.hash == model_hash), None)
+
 
 def named_model(source: ModelSource | None = None) -> NamedModel:
     """As `load_model`, with a name. A file is never taken for a shipped model; a `Model` may be."""

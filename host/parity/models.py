@@ -1,6 +1,6 @@
 """Which model a device is checked with, and what is wrong if it holds another."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from beatwire.device import Model
@@ -16,18 +16,16 @@ class Wanted:
 
     label: str
     model: Model
-    earlier: Sequence[NamedModel] = ()
+    # None if no earlier form of it will do.
+    named: NamedModel | None = None
     takes_any_shipped: bool = False
 
     def stand_in(self, device: Greeting) -> NamedModel | None:
         """The device's own model, if that is another one and will do."""
         if device.model_hash == self.model.hash:
             return None
-        for form in self.earlier:
-            # A user's own model must be there whole wherever the device could run it.
-            will_do = form.is_shipped or not can_run(device, self.model)
-            if will_do and form.model.hash == device.model_hash:
-                return form
+        if form := self.named and self.named.held_as(device.model_hash, device.pipeline_version):
+            return form
         return recognise(device.model_hash) if self.takes_any_shipped else None
 
     def explain(self, stand_in: NamedModel) -> str:
@@ -70,4 +68,4 @@ def wanted_models(models: Models) -> list[Wanted]:
 
 def _wanted(source: ModelSource | None) -> Wanted:
     named = named_model(source)
-    return Wanted(named.name, named.model, named.earlier_forms(), takes_any_shipped=source is None)
+    return Wanted(named.name, named.model, named, takes_any_shipped=source is None)

@@ -101,3 +101,4 @@ def check_carried(cli, port, path, pipeline):
     words = ("verify", RHYTHMS, "--target", port, "--model", path, "--seconds", 10)
     (check,) = passed(cli, *words, pipeline=pipeline)["checks"]
     assert check["model_hash"] == f"{carried.hash:08x}" and "too old" in check["note"]
+    assert monitored(cli, port, "--model", path)[1] == {"equal"}

@@ -14,9 +14,11 @@ from release.firmware import (
     running,
 )
 from release.pins import EVERY_MODEL, RHYTHMS, STORED
+from support.monitor import play
 
 from beatwire.device import load_model
 from beatwire.export.golden import write_golden
+from beatwire.host.monitor import Port
 
 pytestmark = pytest.mark.usefixtures("later_models")
 
@@ -54,6 +56,13 @@ def test_deploy_gives_it_the_newest_form_that_it_runs(cli, released, trained):
         report = passed(cli, "deploy", "--port", port, "--model", "knn")
         assert models_of(report) == {("knn-2", HASHES["knn-2"])}
         check_carried(cli, port, trained, pipeline=2)
+
+
+def test_a_wearer_of_mlp_raises_no_alarm_with_the_mlp_of_that_release(released):
+    with running("c", released) as port:
+        monitor, heard = play(Port(port, "bed", model="mlp"), seconds=3)
+    assert monitor.summaries()["bed"]["model"] == "mlp-2"
+    assert "wrong_model" not in str(heard)
 
 
 def test_the_release_reads_todays_golden_vectors_of_its_model(released, tmp_path):

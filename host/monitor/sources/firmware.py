@@ -7,6 +7,7 @@ import numpy as np
 import serial
 
 from beatwire.device import Results
+from beatwire.device.names import recognise
 from beatwire.device.reference.link.frames import Deframer, Frame, Kind
 from beatwire.host.link import (
     DeviceReset,
@@ -75,11 +76,12 @@ class Follower:
     def _begin(self, started: Started) -> None:
         greeting, self._fs, self.ended = started.greeting, started.fs, False
         runtime = f"{greeting.runtime} on {greeting.name}" if greeting.name else greeting.runtime
-        known = self._watch.model_with(greeting.model_hash)
+        wanted = self._watch.chosen
+        held = wanted.held_as(greeting.model_hash, greeting.pipeline_version)
+        known = held or recognise(greeting.model_hash)
         name = known.name if known else f"{greeting.model_hash or 0:08x}"
         self._channel.begin(self._describe(started), runtime, greeting.samples, name)
-        wanted = self._watch.chosen
-        is_wrong = self._watch.expects_chosen and wanted.model.hash != greeting.model_hash
+        is_wrong = self._watch.expects_chosen and not held
         detail = f"it holds {name}, not this wearer's {wanted.name}: use beatwire deploy"
         self._channel.set_fault("wrong_model", detail if is_wrong else None)
         self.broken_at = None if started.from_start else time.monotonic()

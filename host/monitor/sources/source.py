@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from beatwire.device import Limits
-from beatwire.device.names import NamedModel, recognise
+from beatwire.device.names import NamedModel
 from beatwire.host.monitor.state.channel import Channel
 
 
@@ -34,10 +34,6 @@ class Watch:
         if self.channel.state == "lost" and self.overdue:
             return True
         return self.stopping.is_set() or self.channel.seconds >= self.seconds
-
-    def model_with(self, model_hash: int | None) -> NamedModel | None:
-        """The chosen or shipped model that a device greets with."""
-        return self.chosen if self.chosen.model.hash == model_hash else recognise(model_hash)
 
     def pause(self, seconds: float) -> None:
         self.stopping.wait(seconds)
