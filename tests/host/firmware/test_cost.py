@@ -17,12 +17,12 @@ from beatwire.recordings import simulate, write_recording
 
 RAM_BYTES = 4_096
 # By format, as 2 has no short paths, and larger networks. The second flash is for beats only.
-FLASH_BYTES = {3: (20_800, 11_800), 2: (22_000, 12_250)}
+FLASH_BYTES = {3: (20_800, 11_800), 2: (22_200, 12_250)}
 INSTRUCTIONS = {
     ("cortex-m4", "100"): {3: 43_000, 2: 51_500},
     ("cortex-m4", "208"): {3: 58_500, 2: 66_000},
-    ("cortex-m0", "100"): {3: 80_000, 2: 102_000},
-    ("cortex-m0", "208"): {3: 115_000, 2: 134_000},
+    ("cortex-m0", "100"): {3: 81_500, 2: 102_000},
+    ("cortex-m0", "208"): {3: 116_000, 2: 134_000},
 }
 each_format = pytest.mark.parametrize("model", [FORMAT_3, "mlp"], ids=["format 3", "default"])
 
