@@ -37,11 +37,12 @@ tables: .venv/.installed
 	$(MAKE) .venv/.installed
 
 models: .venv/.installed .venv/.dev
-	$(WITH_DATA) $(BIN)/python -m beatwire.train.shipped
+	$(WITH_DATA) $(BIN)/python benchmarks/accuracy/refit.py ship
 
 accuracy: .venv/.installed .venv/.dev
 	$(WITH_DATA) $(BIN)/python benchmarks/accuracy/beats.py && \
 		$(BIN)/python benchmarks/accuracy/rhythm.py --cross-validate && \
+		$(BIN)/python benchmarks/accuracy/moving.py && \
 		$(BIN)/python benchmarks/accuracy/leads.py
 
 # Run it with the oldest supported Python, for which the old releases have wheels.

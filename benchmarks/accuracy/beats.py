@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 if not __package__:
     sys.path[0] = str(Path(__file__).resolve().parents[1])
 
-from accuracy.folds import FOLDS, fold_model, fold_of, fold_rows
+from accuracy.folds import fold_models
 from beatwire.device import FEATURE_NAMES, LABELS, Model, load_model, run
 from beatwire.device.reference.constants import FEATURE_GROUPS
 from beatwire.recordings import (
@@ -36,7 +36,8 @@ from beatwire.train.scoring.evaluation import AnnotationFiles, evaluate
 from beatwire.train.scoring.matching import LEARNING_S
 from beatwire.train.scoring.table import table
 from beatwire.train.shipped import recipe
-from beatwire.train.shipped.data import read_corpus
+from beatwire.train.shipped.files import SHIPPED_SEED
+from beatwire.train.shipped.folds import ALL, FOLDS, fold_of
 
 Patients = list[list[Example]]
 Detector = Callable[[NDArray[np.float64], float], Iterable[int]]
@@ -52,7 +53,7 @@ def cross_validated(fit: Callable[[int], Model]) -> dict[str, BeatScore]:
     models = [fit(fold) for fold in range(FOLDS)]
     return {
         name: BeatScore.gross(
-            score_example(leads[0], models[fold_of(leads[0].patient)], LEARNING_S)
+            score_example(leads[0], models[fold_of(name, leads[0].patient)], LEARNING_S)
             for leads in patients(name)
         )
         for name in ("mitdb:ds1", "svdb")
@@ -76,7 +77,7 @@ def headline() -> str:
     columns = {"OSEA": scores_of(None)}
     for kind in recipe.KINDS:
         columns[kind] = scores_of(load_model(kind))
-        columns[kind] |= cross_validated(partial(fold_model, kind=kind))
+        columns[kind] |= cross_validated(fold_models(kind).__getitem__)
     columns["OSEA"]["mitdb:ds1"] = evaluate(
         "mitdb:ds1", AnnotationFiles("osea", data_folder() / "osea/mitdb")
     ).beats
@@ -139,10 +140,9 @@ def ablation() -> str:
         )
 
         def fit(fold: int) -> Model:
-            rows, whole = fold_rows(fold), fold_model(fold, "mlp")
-            model = recipe.Groundwork(whole.gate, replace(rows, inputs=rows.inputs * kept)).model(
-                "mlp"
-            )
+            rows, whole = recipe.training_rows(SHIPPED_SEED, fold), fold_models()[fold]
+            rows = replace(rows, inputs=rows.inputs * kept)
+            model = quantise(fit_classifier(rows, "mlp", SHIPPED_SEED), whole.gate, rows)
             blind = replace(model.layers[0], weights=model.layers[0].weights * kept)
             return replace(whole, layers=(blind, *model.layers[1:]))
 
@@ -159,11 +159,11 @@ def ablation() -> str:
 
 def quantising() -> str:
     """The shipped recipe again, to get the float classifiers; both label the same beats."""
-    groundwork = recipe.Groundwork.of(read_corpus())
-    rows: list[list[object]] = [["DS2", "V", "S", "equals the shipped model"]]
+    shown = recipe.training_rows(SHIPPED_SEED, ALL)
+    rows: list[list[object]] = [["DS2", "V", "S"]]
     for kind in recipe.KINDS:
-        classifier = fit_classifier(groundwork.rows, kind, recipe.SEED)
-        model = quantise(classifier, groundwork.gate, groundwork.rows)
+        classifier = fit_classifier(shown, kind, SHIPPED_SEED)
+        model = quantise(classifier, load_model().gate, shown)
         model = replace(model, rhythm=load_model(kind).rhythm)
         scores: dict[str, list[BeatScore]] = {"float": [], "8-bit": []}
         for example, *_ in patients("mitdb:ds2"):
@@ -176,10 +176,7 @@ def quantising() -> str:
                 marks = Annotations(example.fs, results.samples, np.array(LABELS)[targets])
                 each.append(score_beats(example.annotations(), marks))
         for name, each in scores.items():
-            same = model.hash == load_model(kind).hash if name == "8-bit" else None
-            rows.append(
-                [f"{kind}, {name}", *(str(BeatScore.gross(each).of(c)) for c in "VS"), same]
-            )
+            rows.append([f"{kind}, {name}", *(str(BeatScore.gross(each).of(c)) for c in "VS")])
     return table(rows)
 
 

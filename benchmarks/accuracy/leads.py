@@ -11,7 +11,7 @@ if not __package__:
 
 from accuracy.alarms.outcomes import Figures, ModelFor, Outcome, Runner
 from accuracy.alarms.signals import Signal
-from accuracy.folds import model_without
+from accuracy.folds import fold_models, leaving_out
 from accuracy.rhythm import PARTS
 from beatwire.device import Limits, Model, Results, load_model, run
 from beatwire.device.joining import join_leads
@@ -30,7 +30,7 @@ def _each_lead(signal: Signal, model: Model, limits: Limits | None) -> list[Resu
 class Joining(Runner):
     def _outcome(self, signal: Signal, limits: Limits | None) -> Outcome:
         model = self.model_for(signal.database, signal.recording.name)
-        return Outcome(signal, model, join_leads(_each_lead(signal, model, limits)))
+        return Outcome(signal, model, join_leads(_each_lead(signal, model, limits), limits))
 
 
 def figures(runner: Runner, parts: tuple[str, ...] = ("cinc2015", "mitdb", "svdb")) -> Figures:
@@ -41,7 +41,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", help="score with this model instead")
     model = (name := parser.parse_args().model) and load_model(name)
-    model_for: ModelFor = (lambda database, record: model) if model else model_without
+    model_for: ModelFor = (lambda database, record: model) if model else leaving_out(fold_models())
     one, every = (figures(runner(model_for)) for runner in (Runner, Joining))
     rows = [
         [name, *(round(side[name], 2) for side in (one, every))]

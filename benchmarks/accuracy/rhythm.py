@@ -4,37 +4,45 @@ import argparse
 import json
 import sys
 from collections.abc import Callable, Iterable
-from functools import partial
 from pathlib import Path
 
 if not __package__:
     sys.path[0] = str(Path(__file__).resolve().parents[1])
 
-from accuracy.alarms import faults, holter, labelled, ventricular
+from accuracy.alarms import faults, holter, labelled, motion, ventricular
 from accuracy.alarms.outcomes import Figures, ModelFor, Runner
-from accuracy.folds import model_without
+from accuracy.folds import fold_models, leaving_out
 from beatwire.device import load_model
 from beatwire.train.scoring.table import table
 
-# The parts that may guide the choice of a model.
-FOR_CHOOSING: dict[str, Callable[[Runner], Figures]] = {
+FOR_THRESHOLDS: dict[str, Callable[[Runner], Figures]] = {
     "cinc2015": labelled.cinc2015,
     "cinc2017": labelled.cinc2017,
-    "cinc2011": labelled.cinc2011,
-    "chapman": labelled.chapman,
+    "ptbxl": labelled.ptbxl,
     "vf": ventricular.vf,
     "ds1": holter.ds1,
     "svdb": holter.svdb,
-    "paced": holter.paced,
     "qtdb-sinus": holter.qtdb_sinus,
+    "training-runs": holter.training_runs,
+    "em": motion.for_choosing,
+}
+# The parts that may guide the choice of a model.
+FOR_CHOOSING = FOR_THRESHOLDS | {
+    "cinc2011": labelled.cinc2011,
+    "chapman": labelled.chapman,
+    "vf-delays": ventricular.vf_delays,
+    "paced": holter.paced,
     "faults": faults.faults,
+    "wearers": faults.wearers,
 }
 # These hold DS2 or nstdb's noise, which must stay unseen until a model is chosen.
 FOR_REPORTING: dict[str, Callable[[Runner], Figures]] = {
     "ds2": holter.ds2,
     "mitdb": holter.mitdb,
     "nstdb": holter.nstdb,
-    "0db": holter.motion,
+    "0db": holter.nstdb_at_0_db,
+    "runs": holter.runs,
+    "motion": motion.reported,
 }
 PARTS = FOR_CHOOSING | FOR_REPORTING
 
@@ -65,7 +73,7 @@ def main() -> None:
     parser.add_argument(
         "--cross-validate",
         action="store_true",
-        help="score each record with the recipe refitted without it; the first time takes an hour",
+        help="score each record with the recipe refitted without it",
     )
     parser.add_argument("--json", action="store_true", help="print JSON")
     args = parser.parse_args()
@@ -74,7 +82,7 @@ def main() -> None:
     if args.cross_validate:
         if args.model not in ("mlp", "knn"):
             parser.error("only the recipes of mlp and knn can be cross-validated")
-        measured = figures(partial(model_without, kind=args.model), parts)
+        measured = figures(leaving_out(fold_models(args.model)), parts)
     else:
         measured = figures(lambda database, record: model, parts)
     if not measured:

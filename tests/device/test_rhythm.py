@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.firmware import runtime_sources
+from support.rhythm_models import fitted_format_3
 
 from beatwire.device import EVENT_KINDS, LABELS, NO_SIGNAL, Limits, Pipeline, load_model, run
 from beatwire.device.reference.limits import RANGES
@@ -67,10 +68,18 @@ def test_each_kind_is_reported_once_with_its_start_and_end(model, kind, seed):
     assert found.end_s == pytest.approx(true.end_s, abs=slack)
 
 
-def test_regular_flutter_is_af_or_nothing_and_only_the_first_models_name_it(model):
-    samples = signal((30, 70, "flutter"))
-    assert set(kinds(samples, model)) <= {"af"}
-    assert kinds(samples, load_model("mlp-1")) == ["flutter"]
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("rate", [100, 150])
+def test_regular_flutter_is_af(rate, seed):
+    model = fitted_format_3()
+    episodes = run(signal((30, 70, "flutter", rate), seed=seed), FS, model).episodes
+    (found,) = [episode for episode in episodes if episode.kind != "tachycardia"]
+    assert (found.kind, found.start_s) == ("af", pytest.approx(30, abs=SLACK["af"]))
+    assert found.end_s == pytest.approx(70, abs=SLACK["af"])
+
+
+def test_only_the_first_models_name_flutter():
+    assert kinds(signal((30, 70, "flutter")), load_model("mlp-1")) == ["flutter"]
 
 
 @pytest.mark.parametrize("rate", [65, 80, 95])

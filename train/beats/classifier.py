@@ -40,7 +40,7 @@ from beatwire.train.scoring.beats import BeatScore, score_beats
 Kind = Literal["mlp", "knn"]
 Sources = StrPath | Iterable[StrPath]
 
-HIDDEN = (32,)
+HIDDEN = (24,)
 _MOST_STEPS = {"mlp": 10000, "knn": 6000}
 _FEWEST_STEPS = 400
 _ROWS_PER_STEP = 10
@@ -112,7 +112,7 @@ def with_card(
         "scores_on_training_records": str(score),
         "made_with": {name: version(name) for name in ("beatwire", "scikit-learn", "numpy")},
     }
-    return replace(model, card=card | more)
+    return replace(model, card=model.card | card | more)
 
 
 def train(
@@ -137,10 +137,11 @@ def train(
     check_seed(seed)
     patients = read_patients(recordings, lead, fs, progress)
     shipped = load_model()
-    gate = shipped.gate
-    _check_labels(Rows.join(beat_rows(leads[0], detector(gate)) for leads in patients))
+    assert shipped.rhythm
+    gate, finder = shipped.gate, detector(shipped.gate, shipped.rhythm.rules.settings)
+    _check_labels(Rows.join(beat_rows(leads[0], finder) for leads in patients))
     corpus = Corpus(patients, noise=read_noise(noise) if noise else [])
-    rows = beat_set(corpus, detector(gate), seed, progress)
+    rows = beat_set(corpus, finder, seed, progress)
     rows = replace(rows, inputs=rows.inputs[:, : DWT_SIZE if dwt_only else FEATURE_COUNT])
     model = quantise(fit_classifier(rows, kind, seed, progress), gate, rows)
     return with_card(replace(model, rhythm=shipped.rhythm), patients, seed)

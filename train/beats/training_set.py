@@ -1,7 +1,6 @@
 """The weighted beats that a classifier is fitted on."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,25 +8,27 @@ from scipy import ndimage
 
 from beatwire.device import FEATURE_NAMES, LABELS, Model, run
 from beatwire.device.reference.constants import MOST_BEATS_SEEN
-from beatwire.train.examples import augment
+from beatwire.train.examples import augment, motion
 from beatwire.train.examples.annotated import FALSE_DETECTION, YES, Example, Rows, beat_rows
-from beatwire.train.examples.augment import Wave
 from beatwire.train.examples.corpus import Corpus
 from beatwire.train.examples.model_labels import with_agreed_beats
+from beatwire.train.examples.repeats import couplets, repeated, with_longer_runs
 from beatwire.train.examples.splice import splice
-from beatwire.train.learners.mlp import Progress, fit_network, quietly
+from beatwire.train.learners.mlp import Progress, quietly
 
 # One patient's beats of a class count less and less past this many: patients are what is scarce.
 _PLENTY = 400
-_CLASS_WEIGHTS = {"S": 2.5, "V": 2.3, "F": 0.5}
+_CLASS_WEIGHTS = {"S": 2.8, "V": 2.6, "F": 0.5}
 _SPLICED_WEIGHT = 0.3
-_NORMAL_RECORD_WEIGHT = 1.1
+_NORMAL_RECORD_WEIGHT = 2
 _BREATHING_WEIGHT = 0.5
 _RUN_WEIGHT = 1.2
+_REPEATING_WEIGHT = 0.8
+# By class. In ten seconds the context says little, and an ectopic label needs more to go on.
+_CLINIC_WEIGHTS = np.array([0.8, 0.25, 0.8, 0, 0.8])
+_V = LABELS.index("V")
 # As features: an RR under 0.65 s, and a QRS far from the usual one.
 _FAST, _UNUSUAL = -40, 10
-_COMMITTEE = 4
-_FEWEST_PATIENTS = 3 * _COMMITTEE
 
 
 def _plainly_normal(rows: Rows) -> NDArray[np.bool_]:
@@ -43,17 +44,25 @@ def _thinned(rows: Rows, rng: np.random.Generator) -> Rows:
     return rows.thin(rows.targets == 0, 0.5, rng)
 
 
-def _variations(
-    example: Example, noise: Sequence[Wave], rng: np.random.Generator
-) -> Iterator[Example]:
+def _variations(example: Example, corpus: Corpus, rng: np.random.Generator) -> Iterator[Example]:
+    noise = corpus.noise
     yield example
     for _ in range(2):
         yield augment.change_recorder(augment.random_crop(example, 600, rng), rng)
         noisy = augment.add_noise(augment.random_crop(example, 400, rng), noise, rng)
         yield augment.change_recorder(noisy, rng)
+    for _ in range(6):
+        moving = motion.in_motion(
+            augment.random_crop(example, 200, rng), corpus.motion, rng, (0.08, 0.45)
+        )
+        yield augment.change_recorder(moving, rng)
+    yield motion.with_pops(augment.random_crop(example, 300, rng), rng)
+    yield motion.coarsely_sampled(
+        motion.in_motion(augment.random_crop(example, 90, rng), corpus.motion, rng, (0.03, 0.3)),
+        rng,
+    )
     for _ in range(2):
-        noisy = augment.add_noise(augment.random_crop(example, 200, rng), noise, rng, 0.45)
-        yield augment.change_recorder(noisy, rng)
+        yield motion.after_noise(augment.random_crop(example, 30, rng), corpus.motion, noise, rng)
     # Many wearables record for no longer than the context takes to settle.
     for _ in range(8):
         yield augment.change_recorder(augment.random_crop(example, 20, rng), rng)
@@ -69,20 +78,27 @@ def _balanced(rows: Rows) -> Rows:
 
 
 def _patient_rows(
-    leads: Sequence[Example], model: Model, noise: Sequence[Wave], rng: np.random.Generator
+    leads: Sequence[Example], corpus: Corpus, model: Model, rng: np.random.Generator
 ) -> Rows:
     real = Rows.join(
         _thinned(beat_rows(variation, model), rng).weighted(weight)
         for example, weight in zip(leads, (1, 0.5), strict=False)
-        for variation in _variations(example, noise, rng)
+        for variation in _variations(example, corpus, rng)
     )
     parts = [_balanced(real)]
-    for turn in range(8):
-        if spliced := splice(leads[-1 if turn % 4 == 3 else 0], 150, rng):
-            spliced = augment.add_noise(spliced, noise, rng) if rng.random() < 0.3 else spliced
+    for turn, rhythm in enumerate([*[None] * 8, "exercise"]):
+        if spliced := splice(leads[-1 if turn % 4 == 3 else 0], 150, rng, rhythm=rhythm):
+            spliced = (
+                augment.add_noise(spliced, corpus.noise, rng) if rng.random() < 0.3 else spliced
+            )
             rows = beat_rows(augment.change_recorder(spliced, rng), model)
             parts.append(rows.weighted(_SPLICED_WEIGHT))
     return Rows.join(parts)
+
+
+def patient_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> Iterator[Rows]:
+    """Each patient as recorded, through other recorders, in noise, and in other rhythms."""
+    return (_patient_rows(leads, corpus, model, rng) for leads in corpus.patients)
 
 
 def _normal_rows(example: Example, model: Model) -> Rows:
@@ -102,7 +118,7 @@ def _run_rows(example: Example, model: Model) -> Rows:
     rr, distance = (features[:, FEATURE_NAMES.index(name)] for name in ("rr", "qrs_distance"))
     fits = (example.says("vt", results.samples) >= YES) & (rr < _FAST) & (distance > _UNUSUAL)
     in_run = ndimage.binary_opening(fits, np.ones(3, bool))
-    rows = Rows.of(example.patient, features[in_run], np.full(in_run.sum(), LABELS.index("V")))
+    rows = Rows.of(example.patient, features[in_run], np.full(in_run.sum(), _V))
     return rows.weighted(_RUN_WEIGHT / np.sqrt(max(len(rows), 4)))
 
 
@@ -125,49 +141,66 @@ def _everyday_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> It
             yield rows.thin(_plainly_normal(rows), 0.1, rng).weighted(_NORMAL_RECORD_WEIGHT)
     normal = [heart for heart in corpus.ordinary_hearts if heart.verdict == "normal"]
     for rhythm, count, weight in (
-        ("ectopic", 800, _SPLICED_WEIGHT),
-        ("restless", 400, _SPLICED_WEIGHT),
-        ("healthy", 700, _BREATHING_WEIGHT),
+        ("ectopic", 200, _SPLICED_WEIGHT),
+        ("restless", 100, _SPLICED_WEIGHT),
+        ("healthy", 130, _BREATHING_WEIGHT),
+        ("exercise", 100, _BREATHING_WEIGHT),
+        ("running", 100, _BREATHING_WEIGHT),
     ):
         for example in augment.some(normal, count, rng):
             if spliced := splice(example, 80, rng, rhythm=rhythm):
+                if rhythm == "running" or rng.random() < 0.25:
+                    spliced = augment.add_noise(spliced, corpus.noise, rng, 0.25)
                 rows = beat_rows(augment.change_recorder(spliced, rng), model)
                 yield rows.thin(_plainly_normal(rows), 0.1, rng).weighted(weight)
 
 
-def _by_committee(rows: Rows, rng: np.random.Generator, progress: Progress) -> Rows:
-    """Redraw the classes from the mean opinion of networks that each miss some of the patients.
-
-    What only one patient, or one labeller's habit, would teach is softened, so that a single small
-    classifier generalises about as well as the committee.
-    """
-    patients, patient_of = np.unique(rows.patients, return_inverse=True)
-    if len(patients) < _FEWEST_PATIENTS:
-        return rows
-    absent_from = (rng.permutation(len(patients)) % _COMMITTEE)[patient_of]
-    opinion = np.zeros((len(rows), len(LABELS)))
-    for member in progress(range(_COMMITTEE), "committee"):
-        seed = int(rng.integers(2**32))
-        network = fit_network(
-            rows[absent_from != member], (32,), steps=3500, penalty=0.2, seed=seed
-        )
-        opinion[:, network.estimator.classes_] += network.probabilities(rows.inputs)
-    bounds = opinion.cumsum(1)
-    return replace(rows, targets=(bounds < rng.random((len(rows), 1)) * bounds[:, -1:]).sum(1))
+def _clinic_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> Iterator[Rows]:
+    """Thousands of people's ectopic beats, with each lead as a wearer of its own."""
+    for chosen, share in (
+        (lambda told: told.has_v or told.has_s, 0.7),
+        (lambda told: "SARRH" in told.codes and told.is_free_of_ectopy, 0.6),
+        (lambda told: told.is_free_of_ectopy, 0.25),
+    ):
+        leads = corpus.clinic_leads(chosen)
+        for turn, lead in enumerate(augment.some(leads, round(share * len(leads)), rng)):
+            example = lead if turn % 3 else repeated(lead, 3)
+            if turn % 6 == 0:
+                example = motion.in_motion(example, corpus.motion, rng, (0.05, 0.35))
+            rows = _thinned(beat_rows(example, model), rng)
+            weights = _CLINIC_WEIGHTS[rows.targets]
+            yield rows.weighted(weights * (1 if turn % 3 else 0.4))
 
 
-def beat_set(
-    corpus: Corpus,
-    model: Model,
-    seed: int,
-    progress: Progress = quietly,
-) -> Rows:
-    """Each patient as recorded, through other recorders, in noise, and in other rhythms."""
+def _repeating_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> Iterator[Rows]:
+    """The second and later beats of a run sit on a T wave, and look little like a lone V."""
+    for lead in corpus.patient_leads:
+        seconds = lead.beats[couplets(lead)]
+        for at in augment.some(seconds.tolist(), min(3 * len(seconds), 24), rng):
+            around = augment.crop(
+                lead, start := max(at - round(40 * lead.fs), 0), at - start + round(4 * lead.fs)
+            )
+            rows = beat_rows(augment.change_recorder(with_longer_runs(around, rng), rng), model)
+            yield _thinned(rows, rng).weighted(_REPEATING_WEIGHT)
+    leads = [lead for lead in corpus.clinic_leads(lambda told: told.has_v) if _V in lead.labels]
+    for lead in augment.some(leads, 500, rng):
+        if spliced := splice(repeated(lead, 6), 40, rng, rhythm="runs"):
+            yield _thinned(beat_rows(spliced, model), rng).weighted(_REPEATING_WEIGHT)
+
+
+# The counts in them are for a quarter of the shipped models' records.
+Group = Callable[[Corpus, Model, np.random.Generator], Iterator[Rows]]
+GROUPS: dict[str, Group] = {
+    "patients": patient_rows,
+    "everyday": _everyday_rows,
+    "bedside": _bedside_rows,
+    "clinic": _clinic_rows,
+    "repeating": _repeating_rows,
+}
+
+
+def beat_set(corpus: Corpus, model: Model, seed: int, progress: Progress = quietly) -> Rows:
+    """For a corpus of annotated patients alone."""
     rng = np.random.default_rng(seed)
     patients = progress(corpus.patients, "beats")
-    rows = [_patient_rows(leads, model, corpus.noise, rng) for leads in patients]
-    return _by_committee(
-        Rows.join([*rows, *_everyday_rows(corpus, model, rng), *_bedside_rows(corpus, model, rng)]),
-        rng,
-        progress,
-    )
+    return Rows.join(_patient_rows(leads, corpus, model, rng) for leads in patients)

@@ -11,6 +11,9 @@ from beatwire.device import LABELS, Limits, Model, Results, run
 from beatwire.device.native import NativeStream
 from beatwire.device.reference import constants as k
 from beatwire.device.reference.model import Activation, Layer, RhythmModel
+from beatwire.device.reference.model.inputs import RHYTHM_CUES
+from beatwire.device.reference.model.released import SECOND_TABLE
+from beatwire.device.reference.model.table import Settings, Table
 from beatwire.recordings import Annotations, Recording, read_annotations, read_leads, read_recording
 from beatwire.recordings.core.source import StrPath
 from beatwire.recordings.formats.reader import Lead, for_device
@@ -140,16 +143,15 @@ def _silent(outputs: int) -> tuple[Layer, ...]:
     return (Layer(weights, bias, 0, Activation.LINEAR),)
 
 
-def detector(gate: tuple[Layer, ...]) -> Model:
+def bare_rhythm(settings: Settings) -> RhythmModel:
+    """It keeps every detection and raises nothing that is learned, but its networks take steps."""
+    table = Table(SECOND_TABLE.kinds, settings, (RHYTHM_CUES[:4],) * 3, (0, 0))
+    return RhythmModel(_silent(1), _silent(1), _silent(len(k.VERDICTS)), (), R_PREFERENCE, table)
+
+
+def detector(gate: tuple[Layer, ...], settings: Settings) -> Model:
     """A model that keeps every detection and computes its features, and calls them all N."""
-    rhythm = RhythmModel(
-        _silent(len(k.FRAME_OUTPUTS) + 2 * k.STATE_SIZE),
-        _silent(len(k.BEAT_OUTPUTS) + 2 * k.STATE_SIZE),
-        _silent(len(k.VERDICTS)),
-        (1,) * 2 * len(k.LEARNED_KINDS),
-        R_PREFERENCE,
-    )
-    return Model(gate, _silent(len(LABELS)), rhythm=rhythm)
+    return Model(gate, _silent(len(LABELS)), rhythm=bare_rhythm(settings))
 
 
 @dataclass(frozen=True, eq=False)

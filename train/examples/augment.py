@@ -1,5 +1,6 @@
 """Seeded variations of annotated signals: what a wearable meets and a database seldom shows."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -27,6 +28,11 @@ def some(items: Sequence[Item], count: int, rng: np.random.Generator) -> list[It
     """`count` of them, each about equally often; none if there are none."""
     order = np.resize(rng.permutation(len(items)), count if items else 0)
     return [items[index] for index in order.tolist()]
+
+
+def seeded(*names: object) -> np.random.Generator:
+    """A generator of its own for each thing that is drawn, so that changing one moves no other."""
+    return np.random.default_rng([zlib.crc32(str(name).encode()) for name in names])
 
 
 def to_counts(wave: Wave) -> NDArray[np.int16]:

@@ -1,6 +1,6 @@
 """Everything that models learn from, by the kind of thing that it teaches."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +9,7 @@ from scipy.signal import resample_poly
 from beatwire.train.examples.annotated import YES, Example
 from beatwire.train.examples.augment import NOISE_HZ, Wave, levelled
 from beatwire.train.examples.model_labels import plain_share
+from beatwire.train.scoring.ptbxl import Statement
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,20 @@ class Corpus:
     hook_ups: Sequence[Sequence[Example]] = ()
     # Noise alone, at NOISE_HZ.
     noise: Sequence[Wave] = ()
+    # Electrode motion alone, as tapes that loop.
+    motion: Sequence[Wave] = ()
+    # Ten seconds in many leads, with model-labelled beats, by what was stated of them.
+    clinic: Sequence[tuple[Statement, Sequence[Example]]] = ()
+
+    @cached_property
+    def patient_leads(self) -> list[Example]:
+        return [lead for leads in self.patients for lead in leads]
+
+    def clinic_leads(self, chosen: Callable[[Statement], object]) -> list[Example]:
+        """A wearable's lead is most like I or II, so those come twice."""
+        return [
+            lead for told, leads in self.clinic if chosen(told) for lead in (*leads[:2], *leads)
+        ]
 
     @cached_property
     def ordinary_hearts(self) -> list[Example]:

@@ -183,14 +183,14 @@ def with_loose_lead(
 
 def with_overload(example: Example, rng: np.random.Generator) -> Example:
     """A jolt throws the amplifier to a rail, and no beat shows until it has crept back."""
-    if not (span := _between_beats(example, log_uniform(rng, 3, 14), rng)):
+    if not (span := _between_beats(example, log_uniform(rng, 1.8, 12), rng)):
         return example
     time = np.arange(span[1] - span[0]) / example.fs
     rise_s, stay_s = log_uniform(rng, 0.01, 0.6), rng.choice([0, rng.uniform(0, 1.5)])
     wave = np.minimum(time / rise_s, 1) * np.exp(
-        -(time - rise_s - stay_s).clip(0) / log_uniform(rng, 0.8, 3)
+        -(time - rise_s - stay_s).clip(0) / log_uniform(rng, 0.6, 5)
     )
-    wave *= rng.choice([-1, 1]) * log_uniform(rng, 0.7, 5)
+    wave *= rng.choice([-1, 1]) * log_uniform(rng, 0.7, 4)
     wave += rng.standard_normal(len(time)) * log_uniform(rng, 0.0005, 0.005)
     return _replaced(example, span[0], wave, *_NO_CONTACT)
 

@@ -14,9 +14,10 @@ from scipy import ndimage
 from scipy.special import softmax
 
 from beatwire.device import FEATURE_NAMES, load_model, run
-from beatwire.device.reference.rhythm.constants import FAMILIAR_MISMATCH
 from beatwire.train.examples.annotated import ALWAYS, NO, YES, Example, Mark
 
+# As `own_mismatch`: a correlation of 0.92.
+_FAMILIAR = -8
 _ON_TIME = (0.72, 1.35)
 _FAST_S = 0.55
 _MARGIN_S = 0.12
@@ -29,6 +30,10 @@ _REGULAR, _IRREGULAR = 0.02, 0.05
 _labeller = cache(lambda: load_model("mlp-1"))
 
 
+def detections(example: Example) -> NDArray[np.int64]:
+    return run(example.samples, example.fs, _labeller()).samples
+
+
 def with_plain_beats(example: Example) -> Example:
     """The example with its plain beats as N, and all between them as unknown."""
     results = run(example.samples, example.fs, _labeller())
@@ -38,7 +43,7 @@ def with_plain_beats(example: Example) -> Example:
     )
     if len(beats) < 4:
         return example
-    plain = (results.labels == "N") & (mismatch <= FAMILIAR_MISMATCH)
+    plain = (results.labels == "N") & (mismatch <= _FAMILIAR)
     # The first beat has no template to be like, but is the one that the second is like.
     plain[0] = plain[1]
     rr = np.diff(beats) / np.median(np.diff(beats))
@@ -98,7 +103,7 @@ def with_agreed_af(leads: Sequence[Example]) -> list[Example]:
 
 def with_detected_beats(example: Example, start: int, stop: int) -> Example:
     """Where a fast rhythm is known to be real, so is each detection. Gaps stay unknown."""
-    beats = run(example.samples, example.fs, _labeller()).samples
+    beats = detections(example)
     beats = beats[(beats >= start) & (beats < stop)]
     return _known_between(example, beats, np.diff(beats) < _FAST_S * example.fs)
 

@@ -20,6 +20,17 @@ BLOCKED = -1
 _QRS_ONSET_S = 0.075
 _T_ONSET_S = 0.1
 _FEWEST_BEATS = 16
+_RR_RANGES_S = {
+    "af": (0.4, 1.4),
+    "flutter": (0.38, 0.5),
+    "vt": (0.55, 1.2),
+    "runs": (0.55, 1.2),
+    "ectopic": (0.55, 1.6),
+    "restless": (0.6, 1.9),
+    "healthy": (0.6, 1.35),
+    "exercise": (0.5, 1.4),
+    "running": (0.36, 0.55),
+}
 
 
 @dataclass(frozen=True)
@@ -60,8 +71,8 @@ def _sinus_script(rr: float, rhythm: str, rng: np.random.Generator) -> Iterator[
         onset[S], scatter = rng.uniform(0.2, 0.95), log_uniform(rng, 0.02, 0.25)
     if rhythm == "healthy":
         # The young slow down abruptly as they breathe out, and the more so the slower their heart.
-        onset, blocked, breath_s = {S: 0, V: 0}, 0, rng.uniform(3.5, 7)
-        breathing = rng.uniform(0.05, 0.32) * min(rr, 1) ** 1.5
+        onset, blocked, breath_s = {S: 0, V: 0}, 0, max(log_uniform(rng, 2.5, 7), 3.5 * rr)
+        breathing = rng.triangular(0.05, 0.25, 0.36) * min(rr / 0.8, 1) ** 1.5
     abruptness, skew = log_uniform(rng, 0.3, 2), rng.uniform(0, 0.8)
     unrest, drift, clock = log_uniform(rng, 0.003, 0.03), 0.0, 0.0
     for _ in range(rng.integers(1, 12)):
@@ -87,6 +98,38 @@ def _sinus_script(rr: float, rhythm: str, rng: np.random.Generator) -> Iterator[
         clock += cycle
 
 
+def _exercise_script(rr: float, rng: np.random.Generator) -> Iterator[tuple[float, int]]:
+    """A sinus rate that rises within seconds, as on standing up, and falls more slowly."""
+    ectopy, scatter, cycle = rng.choice([0, 0, 0.04]), log_uniform(rng, 0.003, 0.025), rr
+    for _ in range(rng.integers(4, 25)):
+        yield rr * rng.normal(1, scatter), N
+    while True:
+        for goal, pace in ((max(rr * rng.uniform(0.45, 0.8), 0.32), 0.2), (rr, 0.1)):
+            pace, speed = log_uniform(rng, pace / 6, pace), 0.0
+            for _ in range(rng.integers(15, 50)):
+                speed += (pace - speed) / 2
+                cycle += (goal - cycle) * speed
+                if rng.random() < ectopy:
+                    yield cycle * rng.uniform(0.6, 0.8), S
+                    yield cycle * rng.uniform(1, 1.25), N
+                yield cycle * rng.normal(1, scatter), N
+
+
+def _flutter_script(cycle: float, rng: np.random.Generator) -> Iterator[tuple[float, int]]:
+    """Every second, third or fourth wave is conducted, in a fixed ratio or a changing one."""
+    ratio, change = rng.choice([2, 2, 2, 3, 4, 4]), rng.choice([0, 0, 0.1, 0.4])
+    while True:
+        yield cycle * (rng.integers(2, 5) if rng.random() < change else ratio), N
+
+
+def _flutter_waves(count: int, fs: float, cycle: float, rng: np.random.Generator) -> Wave:
+    phase = 2 * np.pi * np.arange(count) / fs / cycle + rng.uniform(0, 2 * np.pi)
+    wave = np.sin(phase)
+    for harmonic in (2, 3):
+        wave += rng.uniform(0, 1 / harmonic) * np.sin(harmonic * phase + rng.uniform(0, 2 * np.pi))
+    return wave / np.ptp(wave) * log_uniform(rng, 0.07, 0.45)
+
+
 def _fibrillation_script(rr: float, rng: np.random.Generator) -> Iterator[tuple[float, int]]:
     scatter, ectopy = rng.uniform(0.15, 0.45), rng.choice([0, 0.03, 0.15])
     while True:
@@ -94,16 +137,30 @@ def _fibrillation_script(rr: float, rng: np.random.Generator) -> Iterator[tuple[
         yield (0.75 * interval, V) if rng.random() < ectopy else (interval, N)
 
 
-def _tachycardia_script(rr: float, rng: np.random.Generator) -> Iterator[tuple[float, int]]:
-    """Sinus beats and runs of V beats, some of which never end."""
+def _tachycardia_script(
+    rr: float, rng: np.random.Generator, brief: bool
+) -> Iterator[tuple[float, int]]:
+    """Sinus beats and runs of V beats. Unless they are `brief`, some never end."""
     fast, scatter = log_uniform(rng, 0.27, 0.58), log_uniform(rng, 0.005, 0.08)
     while True:
         for _ in range(rng.integers(6, 25)):
             yield rr * rng.normal(1, 0.02), N
         yield max(0.6 * rr, fast), V
-        for _ in range(rng.choice([1, int(rng.integers(2, 10)), 500])):
-            yield fast * rng.normal(1, scatter), V
-        yield 1.4 * rr, N
+        for _ in range(
+            rng.choice([0, 1, 2, 2, 3, 5] if brief else [1, int(rng.integers(2, 10)), 500])
+        ):
+            yield fast * rng.normal(1, 2 * scatter if brief else scatter), V
+        yield rng.uniform(0.9, 1.6) * rr, N
+
+
+def _script(rhythm: str, rr: float, rng: np.random.Generator) -> Iterator[tuple[float, int]]:
+    if rhythm in ("vt", "runs"):
+        return _tachycardia_script(rr, rng, brief=rhythm == "runs")
+    if rhythm == "flutter":
+        return _flutter_script(rr / 2, rng)
+    if rhythm in ("exercise", "running"):
+        return _exercise_script(rr, rng)
+    return _fibrillation_script(rr, rng) if rhythm == "af" else _sinus_script(rr, rhythm, rng)
 
 
 def _widened(normal: _Waves, height: float, rng: np.random.Generator) -> _Waves:
@@ -132,7 +189,7 @@ def splice(
     """The patient in a random rhythm; None if they have too few undisturbed normal beats.
 
     `extreme` adds what tries a detector: 25 to 250 beats a minute, tall T waves, unequal beats.
-    `rhythm` is `af`, `vt`, `ectopic`, `restless` or `healthy`.
+    `rhythm` is one of `_RR_RANGES_S`.
     The V beats are the `donor`'s, if there is one.
     """
     if len(example.beats) < _FEWEST_BEATS:
@@ -153,31 +210,22 @@ def splice(
         complexes[V] = ectopic
 
     rhythm = rhythm or rng.choice(["af", "ectopic", "healthy"], p=[0.25, 0.6, 0.15])
-    fibrillating = rhythm == "af"
-    rr = log_uniform(
-        rng,
-        *{
-            "af": (0.4, 1.4),
-            "vt": (0.55, 1.2),
-            "ectopic": (0.55, 1.6),
-            "restless": (0.6, 1.9),
-            "healthy": (0.38, 0.7) if rng.random() < 0.25 else (0.7, 1.35),
-        }[rhythm],
-    )
-    if rhythm == "vt" and V not in complexes:
+    fibrillating, in_runs = rhythm in ("af", "flutter"), rhythm in ("vt", "runs")
+    is_child = rhythm == "healthy" and rng.random() < 0.25
+    rr = log_uniform(rng, *((0.38, 0.7) if is_child else _RR_RANGES_S[rhythm]))
+    if in_runs and V not in complexes:
         complexes[V] = _widened(complexes[N], height, rng)
     sizes = dict.fromkeys(complexes, 1.0)
     tall_t = 0.0
     if extreme:
-        rr = rr if rhythm == "vt" else log_uniform(rng, 0.24, 2.4)
+        rr = rr if in_runs else log_uniform(rng, 0.24, 2.4)
         sizes[V] = log_uniform(rng, 0.3, 3)
         tall_t = rng.choice([0, 0, 1, -0.5]) * rng.uniform(0.3, 1.3) * height
     t_top_s, t_width_s = rng.uniform(0.2, 0.3), rng.uniform(0.03, 0.06)
-    script = _fibrillation_script(rr, rng) if fibrillating else _sinus_script(rr, rhythm, rng)
-    if rhythm == "vt":
-        script = _tachycardia_script(rr, rng)
-    p_swell, p_lead = rng.uniform(-2.5, 2), rng.uniform(-0.15, 0.15)
+    script = _script(rhythm, rr, rng)
+    p_swell, p_lead = rng.uniform([-2.5, -0.15], [2, 0.15]) * rng.choice([0, 1])
     p_size, p_shift = rng.uniform(-1, 1.2), rng.uniform(-0.04, 0.05)
+    qt_share = rng.choice([0.1, 0.5]) if rhythm == "healthy" else 0.5
     wave = np.zeros(round(seconds * fs))
     clock, placed = 0.0, []
     for interval, scripted in script:
@@ -189,12 +237,14 @@ def splice(
             kind = N if fibrillating else S
         if kind != V and not fibrillating:
             # As the rate swings, so does the place in the atrium where the beat starts.
-            swing = np.log(rr / max(interval, 0.235)) * (rhythm == "healthy")
+            swing = np.log(rr / max(interval, 0.235)) * {"healthy": 1, "exercise": 0.2}.get(
+                rhythm, 0
+            )
             size, shift = (p_size, p_shift) if kind == S else (1 + p_swell * swing, p_lead * swing)
             _add(wave, fs, clock + shift + p_waves.times, size * rng.choice(p_waves.cuts))
         if kind != BLOCKED:
             times = complexes[kind].times
-            qt = np.clip(((rr + interval) / 2 / own_rr) ** 0.4, 0.5, 1.3)
+            qt = np.clip(((rr + (interval - rr) * qt_share) / own_rr) ** 0.4, 0.5, 1.3)
             stretched = times + np.maximum(times - _T_ONSET_S, 0) * (qt - 1)
             cut = rng.choice(complexes[kind].cuts) * sizes[kind] * rng.normal(1, 0.04)
             _add(wave, fs, clock + stretched, cut)
@@ -204,10 +254,12 @@ def splice(
                 _add(wave, fs, t_times, tall_t * np.exp(-(bell**2) / 2))
             placed.append((round(clock * fs), kind))
 
-    low, high = (4, 9) if fibrillating else (0.3, 40)
+    low, high = (4, 9) if rhythm == "af" else (0.3, 40)
     background = filtered(filtered(rng.standard_normal(len(wave)), fs, 2, high), fs, 2, low, "high")
-    size = log_uniform(rng, 0.005, 0.04) if fibrillating else log_uniform(rng, 0.002, 0.015)
+    size = log_uniform(rng, 0.005, 0.04) if rhythm == "af" else log_uniform(rng, 0.002, 0.015)
     wave += background / background.std() * height * size
+    if rhythm == "flutter":
+        wave += height * _flutter_waves(len(wave), fs, rr / 2, rng)
     new_beats, new_labels = np.array(placed, np.int64).reshape(-1, 2).T
     return replace(
         example,

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from beatwire.device import LABELS, Model, load_model
 from beatwire.recordings.core.source import StrPath
-from beatwire.train.beats.classifier import HIDDEN
 from beatwire.train.beats.feature_file import read_features
 from beatwire.train.examples.annotated import Rows
 from beatwire.train.imported.agreement import with_agreement
@@ -16,6 +15,7 @@ from beatwire.train.learners.mlp import Progress, check_seed, fit_network, quiet
 _HELD_OUT = 5
 _FEWEST_BEATS = 100
 _STEPS = (1000, 10000)
+_HIDDEN = (32,)
 _PENALTY = 0.01
 
 
@@ -38,7 +38,9 @@ def teach(table: StrPath, *, seed: int = 0, progress: Progress = quietly) -> Mod
     targets = (labels[:, None] == np.array(LABELS)).argmax(1)
     rows = Rows(features, targets, records, np.ones(len(labels)))[~is_held]
     steps = int(np.clip(len(rows) // 5, *_STEPS))
-    network = fit_network(rows, HIDDEN, steps=steps, penalty=_PENALTY, seed=seed, progress=progress)
+    network = fit_network(
+        rows, _HIDDEN, steps=steps, penalty=_PENALTY, seed=seed, progress=progress
+    )
     card = {"taught_on": len(rows), "seed": seed, "checked_on": where}
     layers = network.quantised(rows.inputs)
     model = replace(load_model(), layers=layers, prototypes=None, card=card)

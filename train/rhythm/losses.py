@@ -1,4 +1,4 @@
-"""How wrong the rhythm networks' answers are: by the marks, and by other networks' opinions."""
+"""How wrong the rhythm networks' answers are: by the marks, and by their own earlier opinions."""
 
 from typing import Any, NamedTuple
 
@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import optax
 
+from beatwire.device.native import STEP_INPUTS
 from beatwire.train.examples.annotated import NO, SOMEWHERE, UNCLEAR, YES
 from beatwire.train.rhythm.network import Answers, Array
 from beatwire.train.rhythm.windows import BEAT_KINDS, FRAME_KINDS
@@ -18,8 +19,12 @@ _COSTS = {
     "unreadable": (0.7, 1.2, 0),
     "standstill": (1, 2, 0.05),
     "is_beat": (2, 4, 0),
-    "ends_run": (1.5, 6, 0.3),
+    "ends_run": (1.5, 5, 0.3),
+    "is_early": (1, 1.5, 0),
 }
+_IS_S = STEP_INPUTS.index("is_s")
+_ASKED_COST = 3.0
+_TURN_COST = 3.0
 _SOMEWHERE_COST = 1.0
 _VERDICT_COSTS = (1.0, 1.4, 1.4, 1.0)
 
@@ -46,9 +51,15 @@ def against_marks(answers: Answers, windows: Any) -> Array:
         for index, kind in enumerate(kinds):
             logit, says = steps[kind] = logits[..., index], targets[..., index].T
             no, yes, worst = _COSTS[kind]
-            wrong = no * (says == NO) * jax.nn.softplus(logit) + yes * (
-                says == YES
-            ) * jax.nn.softplus(-logit)
+            wrong = no * (says == NO) * jax.nn.softplus(logit)
+            wrong += yes * (says == YES) * jax.nn.softplus(-logit)
+            if kind == "is_early":
+                # The device asks only of beats that are labelled S.
+                wrong *= jnp.where(windows.beat_inputs[..., _IS_S].T > 0, _ASKED_COST, 0.3)
+            if kind == "ends_run":
+                # A short run has only the one beat that ends it, and one that shows it is over.
+                turns = (says[1:] + says[:-1] == NO + YES) & (says[1:] >= NO) & (says[:-1] >= NO)
+                wrong = wrong.at[1:].multiply(jnp.where(turns, _TURN_COST, 1))
             total += wrong.mean() + worst * jax.nn.softplus(_highest(logit, says == NO)).mean()
 
     # A true alarm needs a run of four beats, which is two that end a run of three; or else VF.
@@ -64,16 +75,16 @@ def against_marks(answers: Answers, windows: Any) -> Array:
     return total + 2 * (wrong * jnp.array(_VERDICT_COSTS)[verdict] * (windows.verdict >= 0)).mean()
 
 
-def against_opinions(answers: Answers, opinions: Opinions, windows: Any, everywhere: bool) -> Array:
-    """`everywhere` is on every step and every labelled verdict; else only where no mark speaks."""
+def against_opinions(answers: Answers, opinions: Opinions, windows: Any) -> Array:
+    """Only where no mark speaks."""
     wrong = optax.softmax_cross_entropy(answers.verdict, jax.nn.softmax(opinions.verdict))
-    total = (wrong * (2 * (windows.verdict >= 0) if everywhere else windows.verdict < 0)).mean()
+    total = (wrong * (windows.verdict < 0)).mean()
     for logits, told, targets, count in (
         (answers.frame, opinions.frame, windows.frame_targets, windows.frame_count),
         (answers.beat, opinions.beat, windows.beat_targets, windows.beat_count),
     ):
         wrong = optax.sigmoid_binary_cross_entropy(logits.swapaxes(0, 1), jax.nn.sigmoid(told))
         live = (jnp.arange(len(logits)) < count[:, None])[..., None]
-        weights = jnp.where(targets == UNCLEAR, 1, 2 * everywhere) * live
+        weights = (targets == UNCLEAR) * live
         total += (wrong * weights).sum(-1).mean()
     return total

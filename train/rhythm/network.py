@@ -1,16 +1,54 @@
 """The rhythm networks in floating point, as device/reference/rhythm/networks.py runs them."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from beatwire.device.reference.constants import STATE_SIZE
+from beatwire.device.native import STEP_INPUTS
+from beatwire.device.reference.model.inputs import RHYTHM_CUES, memory_names
 from beatwire.device.reference.rhythm.constants import SLOWEST_POOL_PACE
 
 Array = jax.Array
 # What is 1 here is this many counts on a device.
 UNIT = 2048
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Layout:
+    """What the networks read before their states, and how many values a state has.
+
+    The sources say which logit answers each of FRAME_KINDS and BEAT_KINDS, and which of the frame
+    network's adds to `ends_run`. One that is -1 answers nothing.
+    """
+
+    frame_inputs: tuple[str, ...]
+    beat_inputs: tuple[str, ...]
+    state: int
+    frame_sources: tuple[int, ...] = (0, 1, 2, 3)
+    beat_sources: tuple[int, ...] = (0, 1, 2)
+    run_source: int = 4
+
+    def inputs(self) -> tuple[tuple[str, ...], ...]:
+        """As a model's table names them."""
+
+        def memories(*parts: str) -> tuple[str, ...]:
+            pairs = ((network, part) for part in parts for network in ("beat", "frame"))
+            return tuple(name for pair in pairs for name in memory_names(*pair, self.state))
+
+        states = memories("state")
+        frame, beat = self.frame_inputs + states, self.beat_inputs + states[: self.state]
+        return frame, beat, memories("mean", "highest")
+
+    def read(self, windows: Any) -> tuple[Any, Any]:
+        """The frame and the beat network's columns of some windows."""
+        return (
+            windows.frame_inputs[..., np.array(list(map(RHYTHM_CUES.index, self.frame_inputs)))],
+            windows.beat_inputs[..., np.array(list(map(STEP_INPUTS.index, self.beat_inputs)))],
+        )
 
 
 class Weights(NamedTuple):
@@ -28,6 +66,7 @@ class Networks(NamedTuple):
     frame: Weights
     beat: Weights
     verdict: Weights
+    layout: Layout
 
 
 class Memory(NamedTuple):
@@ -70,13 +109,14 @@ def _follow(
 
     The state is the last of the inputs, and is not standardised.
     """
+    size = memory.state.shape[1]
     offset = _standardised(weights, jnp.zeros_like(jitter)) + jitter
-    first = weights.first[:-STATE_SIZE]
-    per_unit = first / jax.lax.stop_gradient(weights.scale[:-STATE_SIZE, None])
+    first = weights.first[:-size]
+    per_unit = first / jax.lax.stop_gradient(weights.scale[:-size, None])
     sums = _each_step(inputs, per_unit) + (offset @ first + weights.first_bias)
     live = (jnp.arange(len(inputs))[:, None] < count)[..., None]
-    recurrent = weights.first[-STATE_SIZE:]
-    moves, move_bias = weights.second[:, -2 * STATE_SIZE :], weights.second_bias[-2 * STATE_SIZE :]
+    recurrent = weights.first[-size:]
+    moves, move_bias = weights.second[:, -2 * size :], weights.second_bias[-2 * size :]
 
     def step(state: Array, given: tuple[Any, Array]) -> tuple[Array, tuple[Array, Array]]:
         hidden = jax.nn.relu(given[0] + state @ recurrent)
@@ -86,8 +126,8 @@ def _follow(
 
     scanned: Any = jax.lax.scan(cast(Any, step), memory.state, (sums, live))
     last, (hidden, states) = scanned
-    outputs = _each_step(hidden, weights.second[:, : -2 * STATE_SIZE])
-    outputs += weights.second_bias[: -2 * STATE_SIZE]
+    outputs = _each_step(hidden, weights.second[:, : -2 * size])
+    outputs += weights.second_bias[: -2 * size]
     # Beyond their limits, goals and shares would get no other gradient and be stuck.
     goals, shares = jnp.split(_each_step(hidden[1::5], moves) + move_bias, 2, axis=2)
     beyond = (jnp.abs(goals) - 1, jnp.abs(shares - 0.5) - 0.5)
@@ -112,9 +152,8 @@ def answer(
 ) -> Answers:
     """Arrays have the step first, then the window. `noise` is added to the standardised inputs."""
     beat_key, frame_key = jax.random.split(key)
-    beat_inputs, cues = (
-        jnp.swapaxes(x, 0, 1) / UNIT for x in (windows.beat_inputs, windows.frame_inputs)
-    )
+    layout = networks.layout
+    cues, beat_inputs = (jnp.swapaxes(x, 0, 1) / UNIT for x in layout.read(windows))
 
     def jitter(key: Array, inputs: Array) -> Array:
         # One offset for a whole window stands for another wearer, which fresh noise would not.
@@ -125,10 +164,20 @@ def answer(
     )
     seen = jnp.take_along_axis(beat_states, windows.beats_before.T[..., None].astype(int), axis=0)
     frame_inputs = jnp.concatenate([cues, seen], axis=2)
-    frame_jitter = jitter(frame_key, frame_inputs).at[..., -STATE_SIZE:].multiply(0.1)
+    frame_jitter = jitter(frame_key, frame_inputs).at[..., -layout.state :].multiply(0.1)
     frame_outputs, frame_states, frames, frames_straying = _follow(
         networks.frame, frame_inputs, windows.frame_count, memories[0], frame_jitter
     )
+
+    beat_outputs = beat_outputs[..., np.array(layout.beat_sources)]
+    beat_outputs *= np.array(layout.beat_sources) >= 0
+    if layout.run_source >= 0:
+        # A beat waits for its frame; one after the last frame gets that frame's logit.
+        is_real = jnp.arange(len(cues)) < windows.frame_count[:, None]
+        is_past = windows.beats_before <= jnp.arange(len(beat_inputs))[:, None, None]
+        own_frame = jnp.minimum((is_past & is_real).sum(-1), (windows.frame_count - 1).clip(0))
+        added = jnp.take_along_axis(frame_outputs[..., layout.run_source], own_frame, axis=0)
+        beat_outputs = beat_outputs.at[..., 1].add(added)
 
     pooled = jnp.concatenate([beats.mean, frames.mean, beats.highest, frames.highest], axis=1)
     head = networks.verdict
@@ -142,7 +191,7 @@ def answer(
         pooled,
     )
     return Answers(
-        frame_outputs,
+        frame_outputs[..., np.array(layout.frame_sources)],
         beat_outputs,
         verdict,
         (frames, beats),

@@ -16,7 +16,9 @@ from beatwire.train.examples import marks
 from beatwire.train.examples.annotated import Example
 from beatwire.train.examples.model_labels import with_plain_beats
 from beatwire.train.learners.mlp import Progress, check_seed, quietly
-from beatwire.train.rhythm.lessons import own_lessons
+from beatwire.train.rhythm.biases import biases_of, with_biases
+from beatwire.train.rhythm.sources import own_groups
+from beatwire.train.rhythm.windows import stack_windows
 from beatwire.train.scoring import challenges
 
 _FEWEST_STEPS, _MOST_STEPS = 300, 3000
@@ -46,19 +48,20 @@ def train_rhythm(
     check_seed(seed)
     from beatwire.train.rhythm import fit, integers
 
+    layout, biases = integers.layout_of(base.rhythm), biases_of(base)
     verdicts = cache(_verdicts_in)
     paths = find_recordings(recordings)
     examples = [_read(path, lead, fs, verdicts) for path in progress(paths, "reading")]
     if not examples:
         raise ValueError("there is no recording to train on")
     rng = np.random.default_rng(seed)
-    windows = fit.Windows.of(progress(own_lessons(examples, rng), "lessons"), base)
-    start = integers.from_device(base.rhythm, fit.fresh_networks(windows, rng))
+    groups = progress(own_groups(examples, rng), "examples")
+    windows = fit.Windows.of((share, [stack_windows(group, base)]) for share, group in groups)
+    unbiased = with_biases(base.rhythm, {name: -logit for name, logit in biases.items()})
+    start = integers.from_device(unbiased, fit.fresh_networks(windows, rng, layout, (1, 1, 1)))
     steps = min(max(len(windows.chances) // _WINDOWS_PER_STEP, _FEWEST_STEPS), _MOST_STEPS)
-    tuned = integers.to_device(*fit.fit_networks(windows, start, steps, seed, True, progress))
-    rhythm = replace(
-        tuned, thresholds=base.rhythm.thresholds, r_preference=base.rhythm.r_preference
-    )
+    tuned = fit.fit_networks(windows, start, steps, seed, True, progress)
+    rhythm = with_biases(integers.to_device(*tuned, unbiased), biases)
     told = {"from": f"{base.hash:08x}", "seed": seed, "records": [e.patient for e in examples]}
     return replace(base, rhythm=rhythm, card=base.card | {"rhythm_tuned": told})
 

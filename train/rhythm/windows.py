@@ -3,15 +3,16 @@
 A long example is cut into windows. Each starts from the states in which the one before it ended.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from beatwire.device import LABELS, Limits, Model, Results
 from beatwire.device.native import NativeStream
-from beatwire.device.reference.constants import FRAME_CUE_COUNT, POSITION_HZ, VERDICTS
+from beatwire.device.reference.constants import POSITION_HZ, VERDICTS
+from beatwire.device.reference.model.inputs import RHYTHM_CUES
 from beatwire.device.reference.rhythm.constants import FRAME_LENGTH
 from beatwire.train.examples.annotated import NO, SOMEWHERE, UNCLEAR, YES, Example
 
@@ -20,14 +21,14 @@ Integers = NDArray[np.int64]
 FRAMES, BEATS = 18, 64
 # What is learned for each frame, and for each beat.
 FRAME_KINDS = ("vf", "af", "unreadable", "standstill")
-BEAT_KINDS = ("is_beat", "ends_run")
+BEAT_KINDS = ("is_beat", "ends_run", "is_early")
 _FRAME_S = FRAME_LENGTH / POSITION_HZ
 # A frame's answer counts only where these seconds before its end agree. An episode of AF is dated
 # six beats back, so that is where its answer should turn.
 _LOOKS_BACK_S = {"af": (2, 4.5, 7)}
 _WITHIN_FRAME_S = (0.15, _FRAME_S / 2, _FRAME_S - 0.15)
 _SLOWEST_RUN_S = 1.25
-_V, _F = map(LABELS.index, "VF")
+_N, _S, _V, _F = map(LABELS.index, "NSVF")
 
 
 class Window(NamedTuple):
@@ -60,10 +61,10 @@ def _told_by_beats(example: Example, found: Integers, ends: Integers) -> dict[st
     wrong, beats = _count_between(errors, *around), _count_between(example.beats, *around)
     # The detector also fails on runs of V beats, which must never be held back.
     ectopic = _count_between(example.beats[example.labels == _V], *around) >= 3
-    noisy = (wrong >= 2) & (wrong >= 0.4 * beats) & ~ectopic
+    noisy = (wrong >= 2) & (wrong >= 0.6 * beats) & ~ectopic
     return {
         "standstill": np.select([beating, still], [NO, YES], UNCLEAR),
-        "unreadable": np.select([noisy, known & (wrong == 0)], [YES, NO], UNCLEAR),
+        "unreadable": np.select([noisy, known & (wrong <= 0.25 * beats)], [YES, NO], UNCLEAR),
     }
 
 
@@ -113,7 +114,11 @@ def _beat_targets(example: Example, found: Integers) -> Integers:
     fast = found - third_last < _SLOWEST_RUN_S * example.fs
     run[(run >= YES) & ~in_mark | (run == SOMEWHERE) & ~fast] = UNCLEAR
     is_beat[(run >= YES) & (is_beat == UNCLEAR)] = YES
-    return np.column_stack([is_beat, run])
+    own = np.append(example.labels, -1)[matched]
+    is_early = np.select(
+        [own == _S, (own == _N) | (example.verdict == "normal")], [YES, NO], UNCLEAR
+    )
+    return np.column_stack([is_beat, run, is_early])
 
 
 def _padded(values: NDArray[np.integer], length: int, dtype: type, fill: int = 0) -> NDArray:
@@ -125,13 +130,16 @@ def _padded(values: NDArray[np.integer], length: int, dtype: type, fill: int = 0
 def windows_of(example: Example, model: Model) -> Iterator[Window]:
     """Cut from the end, so that the last one, which verdicts and alarms speak of, is whole."""
     stream = NativeStream(example.fs, model, Limits(), trace=False, keep_inputs=True)
-    stream.push(example.samples)
-    stream.flush()
+    results = Results.join([stream.push(example.samples), stream.flush()])
     steps = np.concatenate(stream.steps)
-    is_beat, samples = steps["is_beat"], Results(example.fs).sample_at(steps["position"])
+    is_beat, samples = steps["is_beat"], results.sample_at(steps["position"])
+    # A steady rhythm has beats without a step, and a dropped detection is a step without a beat.
+    found = np.union1d(results.samples, samples[is_beat])
     targets = np.full((len(steps), len(FRAME_KINDS)), UNCLEAR)
-    targets[is_beat, : len(BEAT_KINDS)] = _beat_targets(example, samples[is_beat])
-    targets[~is_beat] = _frame_targets(example, samples[is_beat], samples[~is_beat])
+    targets[is_beat, : len(BEAT_KINDS)] = _beat_targets(example, found)[
+        found.searchsorted(samples[is_beat])
+    ]
+    targets[~is_beat] = _frame_targets(example, found, samples[~is_beat])
 
     beats, frames = (np.append(0, np.cumsum(flags)) for flags in (is_beat, ~is_beat))
     cuts = [len(steps)]
@@ -144,7 +152,7 @@ def windows_of(example: Example, model: Model) -> Iterator[Window]:
         inputs, wanted, beat = steps["inputs"][start:stop], targets[start:stop], is_beat[start:stop]
         yield Window(
             _padded(inputs[beat], BEATS, np.int16),
-            _padded(inputs[~beat, :FRAME_CUE_COUNT], FRAMES, np.int16),
+            _padded(inputs[~beat, -len(RHYTHM_CUES) :], FRAMES, np.int16),
             _padded(np.cumsum(beat)[~beat], FRAMES, np.int8),
             _padded(wanted[beat, : len(BEAT_KINDS)], BEATS, np.int8, UNCLEAR),
             _padded(wanted[~beat], FRAMES, np.int8, UNCLEAR),
@@ -153,3 +161,9 @@ def windows_of(example: Example, model: Model) -> Iterator[Window]:
             VERDICTS.index(example.verdict) if example.verdict and stop == len(steps) else UNCLEAR,
             start == 0,
         )
+
+
+def stack_windows(examples: Iterable[Example], model: Model) -> Any:
+    """A Window whose every field has a row for each window; None if there is none."""
+    windows = [window for example in examples for window in windows_of(example, model)]
+    return Window._make(map(np.array, zip(*windows, strict=True))) if windows else None

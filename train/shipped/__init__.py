@@ -1,1 +1,1 @@
-"""The recipe of the shipped models. May import: beats, examples, learners, rhythm, scoring."""
+"""The recipe of the shipped models. May import: beats, examples, rhythm, scoring."""

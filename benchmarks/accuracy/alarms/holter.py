@@ -6,17 +6,21 @@ Beats count after the learning time, as in `evaluate`; events count over whole r
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
 
-from accuracy.alarms.outcomes import Figures, Outcome, Runner, named, share
+from accuracy.alarms.outcomes import Figures, Outcome, Runner, false_emergencies, named, share
 from accuracy.alarms.signals import motion_at_0_db, narrow_band, records
 from accuracy.alarms.ventricular import together
 from beatwire.device import EVENT_KINDS, Limits
 from beatwire.host.measurements.hrv import inside_episodes
+from beatwire.recordings import Annotations
 from beatwire.train.scoring.beats import BeatScore
-from beatwire.train.scoring.episodes import EpisodeScore, score_episodes
-from beatwire.train.scoring.false_alarms import FalseAlarms, count_false_alarms
+from beatwire.train.scoring.episodes import EpisodeScore, covered, score_episodes, spans_of
+from beatwire.train.scoring.false_alarms import DAY_S, FalseAlarms, count_false_alarms
 
 _ALARMS = ("vt", "vf", "asystole", "pause")
+_SAME_BEAT_S = 0.1
 _MITDB = ("mitdb:ds1", "mitdb:ds2", "mitdb:paced")
 
 
@@ -70,6 +74,45 @@ def _daily_alarms(outcomes: Sequence[Outcome]) -> Figures:
     return counts | {f"false {kind} a day": alarms[kind].per_day for kind in _ALARMS}
 
 
+def _fast_runs(reference: Annotations) -> NDArray[np.float64]:
+    """The first and last beat of each run of V beats with three in a row over the rate limit."""
+    beats = reference.beats()
+    runs = (
+        beats.times[run] for (run,) in ndimage.find_objects(ndimage.label(beats.labels == "V")[0])
+    )
+    fast = [run[[0, -1]] for run in runs if np.any(run[2:] - run[:-2] < 120 / Limits().vt_bpm)]
+    return np.reshape(fast, (-1, 2))
+
+
+def _runs(outcomes: Sequence[Outcome]) -> Figures:
+    raised, extra_beats, false = [], [], []
+    for outcome in outcomes:
+        runs, vt = _fast_runs(outcome.signal.reference), spans_of(outcome.found, "vt")
+        raised += list(covered(runs, vt) + covered(runs, spans_of(outcome.found, "vf")) > 0)
+        false.append(sum(len(false_emergencies(outcome, kind)) for kind in ("vt", "vf")))
+        beats = outcome.signal.reference.beats()
+        others = beats.times[np.isin(beats.labels, ["N", "S"])]
+        true = vt[covered(vt, runs) > 0] + [-_SAME_BEAT_S, _SAME_BEAT_S]
+        extra_beats += np.diff(others.searchsorted(true)).ravel().tolist()
+    days = sum(outcome.seconds for outcome in outcomes) / DAY_S
+    return {
+        "annotated": len(raised),
+        "raised, %": share(raised),
+        "false a day": sum(false) / days,
+        # So that no threshold is set for one patient.
+        "false a day, two a record at most": np.minimum(false, 2).sum() / days,
+        "with an N or S inside, %": share(extra_beats),
+    }
+
+
+def training_runs(run: Runner) -> Figures:
+    return named("ds1 and svdb runs", _runs(run(records("mitdb:ds1") + records("svdb"))))
+
+
+def runs(run: Runner) -> Figures:
+    return named("runs", _runs(run(s for name in (*_MITDB, "svdb") for s in records(name))))
+
+
 def _in_noise(outcomes: Sequence[Outcome]) -> Figures:
     alarms = _false_alarms(outcomes)["vt"]
     return _beats(outcomes) | {"false vt an hour": alarms.false * 3600 / alarms.judged_s}
@@ -121,5 +164,5 @@ def nstdb(run: Runner) -> Figures:
     return named("nstdb", _in_noise(run(records("nstdb"))))
 
 
-def motion(run: Runner) -> Figures:
+def nstdb_at_0_db(run: Runner) -> Figures:
     return named("0 dB (made from 6 dB)", _in_noise(run(motion_at_0_db())))

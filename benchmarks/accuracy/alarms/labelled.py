@@ -4,14 +4,14 @@ from functools import cache
 
 import numpy as np
 
-from accuracy.alarms.outcomes import Figures, Outcome, Runner, named, share
-from accuracy.alarms.signals import every_lead, records
+from accuracy.alarms.outcomes import EMERGENCIES, Figures, Outcome, Runner, named, share
+from accuracy.alarms.signals import every_lead, limb_leads, records
 from beatwire.device.reference.constants import VERDICTS
 from beatwire.recordings import data_folder
 from beatwire.train.scoring import challenges
 from beatwire.train.scoring.episodes import spans_of
+from beatwire.train.scoring.ptbxl import read_statements
 
-_EMERGENCIES = ("vf", "vt", "asystole")
 # An asystole starts at the last beat, whose mark may lie a little later.
 _LAST_BEAT_S = 0.2
 _read_alarm = cache(challenges.read_alarm)
@@ -58,7 +58,7 @@ def cinc2017(run: Runner) -> Figures:
         "other with af, %": share(o.has("af") for o in other),
         "normal with a V, %": share("V" in o.results.labels for o in normal),
         "normal or noisy with vf, vt or asystole, %": share(
-            o.has(*_EMERGENCIES) for o in normal + noisy
+            o.has(*EMERGENCIES) for o in normal + noisy
         ),
         "noisy with unreadable, %": share(o.has("unreadable") for o in noisy),
         "normal time unreadable, %": float(100 * unreadable_s / sum(o.seconds for o in normal)),
@@ -67,7 +67,7 @@ def cinc2017(run: Runner) -> Figures:
 
 
 def cinc2011(run: Runner) -> Figures:
-    alarmed = share(o.has(*_EMERGENCIES) for o in run(every_lead("cinc2011")))
+    alarmed = share(o.has(*EMERGENCIES) for o in run(every_lead("cinc2011")))
     return {"cinc2011 leads with vf, vt or asystole, %": alarmed}
 
 
@@ -84,3 +84,22 @@ def chapman(run: Runner) -> Figures:
         "others with flutter, %": share(o.has("flutter") for _, o in outcomes if o not in flutter),
     }
     return named("chapman", figures)
+
+
+def ptbxl(run: Runner) -> Figures:
+    """Each of leads I and II counts as a record."""
+    statements = read_statements()
+    outcomes = [(statements[o.signal.recording.name], o) for o in run(limb_leads())]
+    plain = [(told, o) for told, o in outcomes if told.is_free_of_ectopy]
+    figures = {
+        "PVC with a V, %": share("V" in o.results.labels for told, o in outcomes if told.has_v),
+        "no ectopy with a V, %": share("V" in o.results.labels for _, o in plain),
+        "PAC with an S, %": share("S" in o.results.labels for s, o in outcomes if "PAC" in s.codes),
+        "sinus arrhythmia with an S, %": share(
+            "S" in o.results.labels for told, o in plain if "SARRH" in told.codes
+        ),
+        "sinus with af, %": share(o.has("af") for told, o in outcomes if told.is_sinus),
+        "AF with af, %": share(o.has("af") for told, o in outcomes if "AFIB" in told.codes),
+        "flutter with af, %": share(o.has("af") for told, o in outcomes if "AFLT" in told.codes),
+    }
+    return named("ptbxl", figures)

@@ -9,8 +9,10 @@ import numpy as np
 from accuracy.alarms.signals import Signal
 from beatwire.device import Episode, Limits, Model, Results, run
 from beatwire.recordings import Annotations
+from beatwire.train.scoring.episodes import Spans, covered, spans_of
 from beatwire.train.scoring.matching import LEARNING_S, Pairs, match_beats
 
+EMERGENCIES = ("vt", "vf", "asystole")
 Figures = dict[str, float | None]
 # From the names of a database and of a record in it, such as "mitdb" and "208".
 ModelFor = Callable[[str, str], Model]
@@ -59,6 +61,14 @@ class Runner:
             results = run(ecg.samples, ecg.fs, model, limits)
             self._outcomes[signal, limits] = Outcome(signal, model, results)
         return self._outcomes[signal, limits]
+
+
+def false_emergencies(outcome: Outcome, kind: str) -> Spans:
+    """Those that neither marks nor beats bear out. VT and VF bear out each other."""
+    found = spans_of(outcome.found, kind)
+    for true in ("asystole",) if kind == "asystole" else ("vt", "vf"):
+        found = found[covered(found, spans_of(outcome.signal.borne_out, true)) == 0]
+    return found
 
 
 def share(flags: Iterable[object]) -> float | None:

@@ -1,13 +1,13 @@
 """The recordings that are scored. Each is read once, and stays in memory for the next model."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from beatwire.device import Episode
+from beatwire.device import Episode, Limits
 from beatwire.recordings import (
     Annotations,
     Recording,
@@ -17,9 +17,11 @@ from beatwire.recordings import (
     read_recording,
 )
 from beatwire.recordings.databases.find import is_wfdb
+from beatwire.train.scoring import ptbxl
 from beatwire.train.scoring.episodes import annotated_episodes
+from beatwire.train.scoring.false_alarms import episodes_in_beats
 
-FAULTS = Path(__file__).resolve().parents[4] / "shared" / "faults" / "signals"
+FAULTS = Path(__file__).resolve().parents[4] / "shared" / "faults"
 _BAND_HZ = (7, 24)
 # The board amplifies before its ADC rounds, so the narrow band costs no resolution.
 _BAND_GAIN = 4
@@ -38,6 +40,11 @@ class Signal:
     def marked(self) -> list[Episode]:
         """The episodes in its rhythm marks."""
         return annotated_episodes(self.reference, self.recording.seconds)
+
+    @cached_property
+    def borne_out(self) -> list[Episode]:
+        """Those, and the episodes in its beats."""
+        return self.marked + episodes_in_beats(self.reference, Limits())
 
 
 def _signal(database: str, path: Path, recording: Recording) -> Signal:
@@ -60,11 +67,20 @@ def every_lead(database: str) -> list[Signal]:
 
 
 @cache
-def faults() -> list[Signal]:
-    return [_signal("faults", path, read_recording(path)) for path in find_recordings(FAULTS)]
+def limb_leads() -> list[Signal]:
+    """Leads I and II of ptbxl, which are most like a wearable's."""
+    leads = (lead for name in ptbxl.read_statements() for lead in ptbxl.read_record(name))
+    none = Annotations(100, [], [])
+    return [Signal("ptbxl", Path(e.name), e, none) for e in leads if e.lead in ptbxl.LIMB_LEADS]
 
 
-def _with_samples(signal: Signal, samples: np.ndarray, name: str) -> Signal:
+@cache
+def faults(folder: str) -> list[Signal]:
+    paths = find_recordings(FAULTS / folder)
+    return [_signal("faults", path, read_recording(path)) for path in paths]
+
+
+def with_samples(signal: Signal, samples: np.ndarray, name: str) -> Signal:
     counts = np.rint(samples).astype(np.int16)
     return replace(signal, recording=replace(signal.recording, samples=counts, name=name))
 
@@ -78,7 +94,7 @@ def narrow_band(source: str) -> list[Signal]:
         sides = zip(_BAND_HZ, ("highpass", "lowpass"), strict=True)
         band = np.vstack([butter(2, hz, side, fs=ecg.fs, output="sos") for hz, side in sides])
         samples = sosfilt(band, ecg.samples - float(ecg.samples[0]))
-        filtered.append(_with_samples(signal, _BAND_GAIN * samples, ecg.name))
+        filtered.append(with_samples(signal, _BAND_GAIN * samples, ecg.name))
     return filtered
 
 
@@ -93,5 +109,5 @@ def motion_at_0_db() -> list[Signal]:
             # The two databases differ by an offset, which shows in the first, clean minutes.
             millivolts = clean.millivolts() + 2 * (noise - noise[0])
             counts = millivolts * signal.recording.counts_per_mv + signal.recording.zero
-            made.append(_with_samples(signal, counts, f"{clean.name}e00"))
+            made.append(with_samples(signal, counts, f"{clean.name}e00"))
     return made

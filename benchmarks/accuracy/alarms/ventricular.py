@@ -100,4 +100,8 @@ def vf(run: Runner) -> Figures:
     outcomes = run(records("cudb") + records("vfdb"))
     # Only vfdb marks its VT throughout.
     with_vt = named("vfdb", together(run(records("vfdb"))))
-    return _episodes(outcomes) | _segments(outcomes) | _delays(outcomes) | with_vt
+    return _episodes(outcomes) | _segments(outcomes) | with_vt
+
+
+def vf_delays(run: Runner) -> Figures:
+    return _delays(run(records("cudb") + records("vfdb")))

@@ -7,7 +7,6 @@ from beatwire.device import NO_SIGNAL
 from beatwire.recordings.simulate import Shape, simulate
 from beatwire.train.examples import emergencies
 from beatwire.train.examples.annotated import NO, UNCLEAR, YES, Example, Mark
-from beatwire.train.examples.artefacts import motion_in
 from beatwire.train.examples.augment import NOISE_HZ, change_recorder, crop, join, qrs_height
 from beatwire.train.examples.marks import with_rhythms
 from beatwire.train.examples.model_labels import (
@@ -17,6 +16,7 @@ from beatwire.train.examples.model_labels import (
     with_plain_beats,
 )
 from beatwire.train.examples.splice import splice
+from beatwire.train.shipped.artefacts import motion_in
 
 FS = 250
 

@@ -1,4 +1,4 @@
-from accuracy.rhythm import figures
+from accuracy.rhythm import PARTS, figures
 from beatwire.device import load_model
 
 # A little below what `python benchmarks/accuracy/rhythm.py` gives.
@@ -31,7 +31,6 @@ FLOORS = {
     "0 dB (made from 6 dB) QRS +P": 79,
     "0 dB (made from 6 dB) V Se": 72,
     "0 dB (made from 6 dB) V +P": 42,
-    "faults right": 7,
 }
 CEILINGS = {
     "cinc2015 true asystoles that turn unreadable, %": 0,
@@ -52,8 +51,12 @@ CEILINGS = {
 }
 
 
-def test_the_figures_have_not_fallen(data, shared_inputs):
-    model = load_model()
-    measured = figures(lambda database, record: model)
+def test_the_known_faults_stay_mended(shared_faults):
+    assert figures(lambda database, record: load_model(), "faults")["faults right"] == 7
+
+
+def test_the_figures_have_not_fallen(data):
+    model, public = load_model(), set(PARTS) - {"faults", "wearers", "em", "motion", "ptbxl"}
+    measured = figures(lambda database, record: model, sorted(public))
     assert {name: measured[name] for name in FLOORS if measured[name] < FLOORS[name]} == {}
     assert {name: measured[name] for name in CEILINGS if measured[name] > CEILINGS[name]} == {}

@@ -1,10 +1,9 @@
 """What is trained is what a device runs."""
 
-from dataclasses import replace
-
 import jax
 import numpy as np
 import pytest
+from support.rhythm_models import fitted_format_3
 
 from beatwire.device import load_model, run
 from beatwire.device.reference.constants import VERDICTS
@@ -13,10 +12,11 @@ from beatwire.recordings import simulate
 from beatwire.train.examples.annotated import NO, YES, Example
 from beatwire.train.examples.marks import with_rhythms
 from beatwire.train.rhythm import fit, integers
+from beatwire.train.rhythm.biases import biases_of, with_biases
 from beatwire.train.rhythm.network import Memory, answer
-from beatwire.train.rhythm.windows import FRAME_KINDS, FRAMES, windows_of
+from beatwire.train.rhythm.windows import FRAME_KINDS, stack_windows, windows_of
 
-MODEL = load_model()
+MODEL = fitted_format_3()
 
 
 def example(seconds, seed=0, **options):
@@ -41,41 +41,40 @@ def test_windows_hold_every_step_once_and_what_it_should_answer():
     assert runs == sum(labels[at : at + 3] == "222" for at in range(len(labels))) > 3
 
 
+@pytest.mark.parametrize("model", [MODEL, load_model("mlp-2")], ids=["format 3", "format 2"])
 @pytest.mark.parametrize("kind", ["af", "vf", "bigeminy", "unreadable"])
-def test_the_float_networks_follow_the_devices(kind):
+def test_the_float_networks_follow_the_devices(kind, model):
     one = example(22, episodes=[(6, 22, kind)], heart_rate=65)
-    windows = fit.Windows.of([("one", 1, [one])], MODEL)
-    (window,) = windows_of(one, MODEL)
-    like = fit.fresh_networks(windows, np.random.default_rng(0))
-    empty = Memory(*np.zeros((3, 1, 16)), np.zeros((1, 1)))
-    floats = integers.from_device(MODEL.rhythm, like)
+    windows = fit.Windows.of([(1, [stack_windows([one], model)])])
+    (window,) = windows_of(one, model)
+    layout = integers.layout_of(model.rhythm)
+    like = fit.fresh_networks(windows, np.random.default_rng(0), layout, (1, 1, 1))
+    empty = Memory(*np.zeros((3, 1, layout.state)), np.zeros((1, 1)))
+    floats = integers.from_device(model.rhythm, like)
     answers = answer(floats, windows.stacked, (empty, empty), jax.random.key(0), 0)
 
-    device, beat = Networks(MODEL.rhythm), 0
+    device, beat = Networks(model.rhythm), 0
     for frame in range(window.frame_count):
+        runs, first = [], beat
         for inputs in window.beat_inputs[beat : window.beats_before[frame]].tolist():
             label = "S" if inputs[60] else "V" if inputs[61] else "N"
-            device.beat([value // 16 for value in inputs[:60]], label, inputs[62:])
+            device.offer_beat([value // 16 for value in inputs[:60]], label)
+            runs.append(device.beat(inputs[62:])[layout.beat_sources[1]])
         beat = window.beats_before[frame]
-        evidence = device.frame(window.frame_inputs[frame].tolist())
-        for index, name in enumerate(FRAME_KINDS):
-            logit = float(answers.frame[frame, 0, index]) + integers.LEANS.get(name, 0)
-            assert evidence[name] / 16 == pytest.approx(np.clip(logit, -8, 8), abs=0.4), name
+        evidence = np.array(device.frame(window.frame_inputs[frame].tolist()))
+        expected = np.clip(answers.frame[frame, 0], -8, 8)
+        assert evidence[list(layout.frame_sources)] / 16 == pytest.approx(expected, abs=0.4)
+        added = evidence[layout.run_source] if layout.run_source >= 0 else 0
+        for index, run_evidence in enumerate(runs, first):
+            if max(abs(run_evidence), abs(added)) < 127:
+                logit = float(answers.beat[index, 0, 1])
+                assert (run_evidence + added) / 16 == pytest.approx(logit, abs=0.6)
     if kind != "vf":
-        assert VERDICTS[answers.verdict.argmax()] == run(one.samples, 250, MODEL).verdict
+        assert VERDICTS[answers.verdict.argmax()] == run(one.samples, 250, model).verdict
 
 
-def test_a_student_takes_its_teachers_opinions_where_no_mark_speaks():
-    whole = example(150, episodes=[(50, 100, "af")])
-    unmarked = replace(whole, marks=())
-    windows = fit.Windows.of([("one", 1, [unmarked])], MODEL)
-    start = fit.fresh_networks(windows, np.random.default_rng(0))
-    teacher = integers.from_device(MODEL.rhythm, start)
-    student, _ = fit.fit_networks(windows, start, 150, 0, teachers=[teacher])
-    live = np.arange(FRAMES) < windows.stacked.frame_count[:, None]
-    told, learned = (
-        fit.mean_opinions([one], windows).frame[live][:, FRAME_KINDS.index("af")] > 0
-        for one in (teacher, student)
-    )
-    assert 0.2 < told.mean() < 0.45
-    assert (told == learned).mean() > 0.9
+def test_a_bias_moves_just_its_own_logit():
+    cues, shifted = [100] * 28, with_biases(MODEL.rhythm, {"af": 1.5})
+    before, after = (np.array(Networks(each).frame(cues)) for each in (MODEL.rhythm, shifted))
+    assert (after - before).tolist() == [0, 24, 0, 0, 0]
+    assert set(biases_of(MODEL)) >= {"vf", "af", "unreadable", "is_beat", "vt"}
