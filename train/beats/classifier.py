@@ -44,7 +44,7 @@ HIDDEN = (24,)
 _MOST_STEPS = {"mlp": 10000, "knn": 6000}
 _FEWEST_STEPS = 400
 _ROWS_PER_STEP = 10
-_PENALTY = 0.15
+_PENALTY = 0.1
 
 
 def read_patients(

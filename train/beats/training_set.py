@@ -23,9 +23,10 @@ _SPLICED_WEIGHT = 0.3
 _NORMAL_RECORD_WEIGHT = 2
 _BREATHING_WEIGHT = 0.5
 _RUN_WEIGHT = 1.2
-_REPEATING_WEIGHT = 0.8
-# By class. In ten seconds the context says little, and an ectopic label needs more to go on.
+_REPEATING_WEIGHT = 1.1
+# By class.
 _CLINIC_WEIGHTS = np.array([0.8, 0.25, 0.8, 0, 0.8])
+_FIRST_WEIGHTS, _WARY_BEATS = np.array([1, 0.25, 0.5, 1, 1]), 24
 _V = LABELS.index("V")
 # As features: an RR under 0.65 s, and a QRS far from the usual one.
 _FAST, _UNUSUAL = -40, 10
@@ -144,6 +145,7 @@ def _everyday_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> It
         ("ectopic", 200, _SPLICED_WEIGHT),
         ("restless", 100, _SPLICED_WEIGHT),
         ("healthy", 130, _BREATHING_WEIGHT),
+        ("panting", 60, _BREATHING_WEIGHT),
         ("exercise", 100, _BREATHING_WEIGHT),
         ("running", 100, _BREATHING_WEIGHT),
     ):
@@ -186,6 +188,13 @@ def _repeating_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> I
     for lead in augment.some(leads, 500, rng):
         if spliced := splice(repeated(lead, 6), 40, rng, rhythm="runs"):
             yield _thinned(beat_rows(spliced, model), rng).weighted(_REPEATING_WEIGHT)
+
+
+def wary_at_first(rows: Rows) -> Rows:
+    """Until the context has settled, an ectopic label needs more to go on."""
+    settled = np.minimum(rows.inputs[:, FEATURE_NAMES.index("beats_seen")] / _WARY_BEATS, 1)
+    first = _FIRST_WEIGHTS[rows.targets]
+    return rows.weighted(first + (1 - first) * settled)
 
 
 # The counts in them are for a quarter of the shipped models' records.

@@ -129,7 +129,7 @@ def with_pops(example: Example, rng: np.random.Generator) -> Example:
 
 def coarsely_sampled(example: Example, rng: np.random.Generator) -> Example:
     """By a loop that is slow and uneven, with straight lines drawn between its samples."""
-    count, step = len(example.samples), example.fs / (rate := rng.uniform(28, 70))
+    count, step = len(example.samples), example.fs / (rate := log_uniform(rng, 26, 65))
     times = np.cumsum(step * rng.lognormal(0, rng.uniform(0.05, 0.35), int(2 * count / step) + 2))
     taken = np.unique(times[times < count].astype(int))
     wave = np.interp(np.arange(count), taken, levelled(example)[taken])

@@ -28,9 +28,11 @@ _RR_RANGES_S = {
     "ectopic": (0.55, 1.6),
     "restless": (0.6, 1.9),
     "healthy": (0.6, 1.35),
+    "panting": (0.6, 0.95),
     "exercise": (0.5, 1.4),
     "running": (0.36, 0.55),
 }
+_P_WANDERING = {"healthy": 1, "panting": 0.3, "exercise": 0.2}
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,10 @@ def _sinus_script(rr: float, rhythm: str, rng: np.random.Generator) -> Iterator[
         # The young slow down abruptly as they breathe out, and the more so the slower their heart.
         onset, blocked, breath_s = {S: 0, V: 0}, 0, max(log_uniform(rng, 2.5, 7), 3.5 * rr)
         breathing = rng.triangular(0.05, 0.25, 0.36) * min(rr / 0.8, 1) ** 1.5
+    if rhythm == "panting":
+        # A child's breaths are so quick that one of them spans only a few beats.
+        onset, blocked, breath_s = {S: 0, V: 0}, 0, rr * rng.uniform(3.4, 5.5)
+        breathing = rng.uniform(0.18, 0.34)
     abruptness, skew = log_uniform(rng, 0.3, 2), rng.uniform(0, 0.8)
     unrest, drift, clock = log_uniform(rng, 0.003, 0.03), 0.0, 0.0
     for _ in range(rng.integers(1, 12)):
@@ -225,7 +231,7 @@ def splice(
     script = _script(rhythm, rr, rng)
     p_swell, p_lead = rng.uniform([-2.5, -0.15], [2, 0.15]) * rng.choice([0, 1])
     p_size, p_shift = rng.uniform(-1, 1.2), rng.uniform(-0.04, 0.05)
-    qt_share = rng.choice([0.1, 0.5]) if rhythm == "healthy" else 0.5
+    qt_share = rng.choice([0.1, 0.5]) if rhythm in ("healthy", "panting") else 0.5
     wave = np.zeros(round(seconds * fs))
     clock, placed = 0.0, []
     for interval, scripted in script:
@@ -237,9 +243,7 @@ def splice(
             kind = N if fibrillating else S
         if kind != V and not fibrillating:
             # As the rate swings, so does the place in the atrium where the beat starts.
-            swing = np.log(rr / max(interval, 0.235)) * {"healthy": 1, "exercise": 0.2}.get(
-                rhythm, 0
-            )
+            swing = np.log(rr / max(interval, 0.235)) * _P_WANDERING.get(rhythm, 0)
             size, shift = (p_size, p_shift) if kind == S else (1 + p_swell * swing, p_lead * swing)
             _add(wave, fs, clock + shift + p_waves.times, size * rng.choice(p_waves.cuts))
         if kind != BLOCKED:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from beatwire.device import Model
 from beatwire.train.examples import emergencies, motion
 from beatwire.train.examples.annotated import NO, YES
 from beatwire.train.examples.augment import (
@@ -18,11 +19,14 @@ from beatwire.train.examples.repeats import with_longer_runs
 from beatwire.train.examples.simulated import simulated_rhythms
 from beatwire.train.rhythm import sources
 from beatwire.train.rhythm.sources import Examples, Generator
+from beatwire.train.rhythm.windows import until_false_runs
 
 
 class Group(NamedTuple):
     share: float
     make: Callable[[Corpus, Generator], Examples]
+    # Keeps those of them that mislead the beat model.
+    sift: Callable[[Examples, Model], Examples] | None = None
 
 
 _RUNS = partial(sources.matching, pattern="V{3,}")
@@ -93,12 +97,12 @@ _HOLTER = {
     "vf edges": Group(4, sources.vf_edges),
 }
 _MOVING = {
-    "motion": Group(10, sources.varied_by(sources.moving(0.1, 0.8), sources.stretches, count=600)),
+    "motion": Group(8, sources.varied_by(sources.moving(0.1, 0.8), sources.stretches, count=600)),
     "moving hearts": Group(
         2, sources.varied_by(sources.moving(0.1, 0.8), sources.ordinary, count=400)
     ),
     "moving ectopy": Group(
-        6,
+        4,
         sources.varied_by(sources.moving(0.12, 0.6), sources.around_places, find=_ECTOPY, rounds=2),
     ),
     "moving near runs": Group(
@@ -106,6 +110,11 @@ _MOVING = {
         sources.varied_by(
             sources.moving(0.12, 0.6), sources.around_places, find=_NEAR_RUNS, rounds=1.2
         ),
+    ),
+    "false runs": Group(
+        7,
+        sources.varied_by(sources.moving(0.13, 0.45), sources.stretches, count=5000, seconds=80),
+        until_false_runs,
     ),
     "moving runs": Group(
         1,
@@ -125,7 +134,7 @@ _MOVING = {
             lambda e, _, rng: motion.with_pops(e, rng), sources.many_hearts, count=120
         ),
     ),
-    "coarse": Group(2, sources.varied_by(sources.coarse, sources.many_hearts, count=240)),
+    "coarse": Group(4, sources.varied_by(sources.coarse, sources.many_hearts, count=420)),
 }
 _BEDSIDE = {
     "true vt": Group(9, partial(sources.before_alarms, kinds=("vt", "vf"), truth=True, rounds=12)),
@@ -155,6 +164,7 @@ _MADE = {
     "long flutter": Group(3, partial(sources.lasting, rhythm="flutter", count=250, seconds=30)),
     "restless": Group(4, partial(sources.lasting, rhythm="restless", count=200)),
     "breathing": Group(3.5, partial(sources.lasting, rhythm="healthy", count=350, seconds=50)),
+    "panting": Group(2.5, partial(sources.lasting, rhythm="panting", count=250, seconds=50)),
     "exercise": Group(1.5, partial(sources.lasting, rhythm="exercise", count=100)),
     "running": Group(
         1.5,

@@ -22,7 +22,9 @@ _COSTS = {
     "ends_run": (1.5, 5, 0.3),
     "is_early": (1, 1.5, 0),
 }
-_IS_S = STEP_INPUTS.index("is_s")
+_IS_S, _IS_V = map(STEP_INPUTS.index, ("is_s", "is_v"))
+# By how many of the last three labels are V. Those with few hardly ever decide anything.
+_RUN_COSTS = (0.4, 0.6, 1.5, 4)
 _ASKED_COST = 3.0
 _TURN_COST = 3.0
 _SOMEWHERE_COST = 1.0
@@ -57,6 +59,8 @@ def against_marks(answers: Answers, windows: Any) -> Array:
                 # The device asks only of beats that are labelled S.
                 wrong *= jnp.where(windows.beat_inputs[..., _IS_S].T > 0, _ASKED_COST, 0.3)
             if kind == "ends_run":
+                is_v = jnp.pad(windows.beat_inputs[..., _IS_V].T > 0, ((2, 0), (0, 0))).astype(int)
+                wrong *= jnp.array(_RUN_COSTS)[is_v[2:] + is_v[1:-1] + is_v[:-2]]
                 # A short run has only the one beat that ends it, and one that shows it is over.
                 turns = (says[1:] + says[:-1] == NO + YES) & (says[1:] >= NO) & (says[:-1] >= NO)
                 wrong = wrong.at[1:].multiply(jnp.where(turns, _TURN_COST, 1))

@@ -167,8 +167,8 @@ def twice(records: Sequence[Sequence[Example]], rng: Generator) -> Examples:
     return chain(_whole(records), _varied(_whole(records), rng))
 
 
-def stretches(corpus: Corpus, rng: Generator, count: int) -> Examples:
-    return (random_crop(lead, 120, rng) for lead in some(corpus.patient_leads, count, rng))
+def stretches(corpus: Corpus, rng: Generator, count: int, seconds: int = 120) -> Examples:
+    return (random_crop(lead, seconds, rng) for lead in some(corpus.patient_leads, count, rng))
 
 
 def whole_arrests(corpus: Corpus, rng: Generator) -> Examples:

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwire.device import LABELS, Limits, Model, Results
+from beatwire.device import LABELS, Limits, Model, Results, run
 from beatwire.device.native import NativeStream
 from beatwire.device.reference.constants import POSITION_HZ, VERDICTS
 from beatwire.device.reference.model.inputs import RHYTHM_CUES
 from beatwire.device.reference.rhythm.constants import FRAME_LENGTH
 from beatwire.train.examples.annotated import NO, SOMEWHERE, UNCLEAR, YES, Example
+from beatwire.train.examples.augment import crop
 
 Integers = NDArray[np.int64]
 
@@ -27,7 +28,7 @@ _FRAME_S = FRAME_LENGTH / POSITION_HZ
 # six beats back, so that is where its answer should turn.
 _LOOKS_BACK_S = {"af": (2, 4.5, 7)}
 _WITHIN_FRAME_S = (0.15, _FRAME_S / 2, _FRAME_S - 0.15)
-_SLOWEST_RUN_S = 1.25
+_SLOWEST_RUN_S, _AFTER_RUN_S = 1.25, 6
 _N, _S, _V, _F = map(LABELS.index, "NSVF")
 
 
@@ -97,7 +98,7 @@ def _beat_targets(example: Example, found: Integers) -> Integers:
     last_three = np.array(
         [classes[matched + back] for back in range(3)] if len(example.labels) else [0 * found]
     )
-    run = np.select(
+    ends = np.select(
         [
             is_beat == UNCLEAR,
             is_beat == NO,
@@ -108,17 +109,31 @@ def _beat_targets(example: Example, found: Integers) -> Integers:
         NO,
     )
     # Plain beats that a model labelled may well be a sustained VT, so marks overrule them.
-    run = example.says("vt", found, run)
+    ends = example.says("vt", found, ends)
     third_last = np.append([-np.inf] * 2, found)[: len(found)]
-    in_mark = example.says("vt", third_last.clip(0).astype(int), run) == run
+    in_mark = example.says("vt", third_last.clip(0).astype(int), ends) == ends
     fast = found - third_last < _SLOWEST_RUN_S * example.fs
-    run[(run >= YES) & ~in_mark | (run == SOMEWHERE) & ~fast] = UNCLEAR
-    is_beat[(run >= YES) & (is_beat == UNCLEAR)] = YES
+    ends[(ends >= YES) & ~in_mark | (ends == SOMEWHERE) & ~fast] = UNCLEAR
+    is_beat[(ends >= YES) & (is_beat == UNCLEAR)] = YES
     own = np.append(example.labels, -1)[matched]
     is_early = np.select(
         [own == _S, (own == _N) | (example.verdict == "normal")], [YES, NO], UNCLEAR
     )
-    return np.column_stack([is_beat, run, is_early])
+    return np.column_stack([is_beat, ends, is_early])
+
+
+def until_false_runs(examples: Iterable[Example], model: Model) -> Iterator[Example]:
+    """Those in which the model's labels show a run that is none, cut soon after the last of them.
+
+    Even in motion these are so rare that a draw among all examples meets too few.
+    """
+    for example in examples:
+        results = run(example.samples, example.fs, model)
+        found, is_v = results.samples, results.labels == "V"
+        fast = found[2:] - found[:-2] < _SLOWEST_RUN_S * example.fs
+        seeming = 2 + np.flatnonzero(is_v[2:] & is_v[1:-1] & is_v[:-2] & fast)
+        if len(seeming) and len(false := seeming[_beat_targets(example, found)[seeming, 1] == NO]):
+            yield crop(example, 0, found[false[-1]] + round(_AFTER_RUN_S * example.fs))
 
 
 def _padded(values: NDArray[np.integer], length: int, dtype: type, fill: int = 0) -> NDArray:

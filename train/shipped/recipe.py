@@ -86,19 +86,20 @@ def training_rows(seed: int, fold: int) -> Rows:
 @kept()
 def beat_model(seed: int, kind: Kind, fold: int) -> Model:
     """It keeps every detection, and raises nothing that is learned."""
-    rows = training_rows(seed, fold)
+    rows = training_set.wary_at_first(training_rows(seed, fold))
     model = quantise(fit_classifier(rows, kind, seed), gate(seed, fold), rows)
     return replace(model, rhythm=bare_rhythm(settings.CONTEXT))
 
 
 @kept()
 def windows(seed: int, group: Named, part: int) -> Any:
-    examples = group.make(corpus(part), seeded(seed, group, part))
-    return stack_windows(examples, beat_model(seed, "mlp", part))
+    (make, sift), model = group.make, beat_model(seed, "mlp", part)
+    examples = make(corpus(part), seeded(seed, group, part))
+    return stack_windows(sift(examples, model) if sift else examples, model)
 
 
 def _rhythm_groups() -> dict[Named, float]:
-    return {Named(name, group.make): group.share for name, group in GROUPS.items()}
+    return {Named(name, (group.make, group.sift)): group.share for name, group in GROUPS.items()}
 
 
 def windows_without(seed: int, fold: int) -> Iterator[tuple[float, list[Any]]]:
