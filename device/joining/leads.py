@@ -14,7 +14,6 @@ from beatwire.device.reference.constants import EVENT_KINDS, LABELS, POSITION_HZ
 from beatwire.device.reference.limits import Limits
 from beatwire.device.reference.results import Results
 from beatwire.device.spans import (
-    Spans,
     around,
     as_events,
     count_in,
@@ -29,7 +28,7 @@ from beatwire.device.spans import (
 _BLIND = ("unreadable", "lead_off")
 _SILENT = ("pause", "asystole")
 _PATTERNS = ("couplet", "bigeminy", "trigeminy")
-_N, _V, _Q = map(LABELS.index, "NVQ")
+_N, _S, _V, _Q = map(LABELS.index, "NSVQ")
 _SAME_BEAT = POSITION_HZ // 5
 # Chosen on training patients, as is the next. A quality covers the two frames before it.
 _LEAST_QUALITY, _QUALITY_COVERS = 50, 2048
@@ -58,6 +57,9 @@ def _relabelled(joined: Results, first: Results, labels: np.ndarray, limits: Lim
     is_changed = labels[theirs] != first.beats["label"][theirs]
     turns = (labels[theirs] == _V) != (first.beats["label"][theirs] == _V)
     beats["label"][ours[is_changed]] = labels[theirs[is_changed]]
+    # The beat and the episode may come from different leads.
+    in_af = inside(beats["position"], spans["af"] + np.arange(2))
+    beats["label"][in_af & (beats["label"] == _S)] = _N
     changed, end = (
         around(beats["position"][ours[turns]], REACH, REACH),
         beats["position"].max(initial=0) + 1,
@@ -89,7 +91,6 @@ def _join_two(first: Results, other: Results) -> Results:
     added["label"][inside(added["position"], doubted) & (added["label"] != _N)] = _Q
     beats = np.concatenate([kept, added])
 
-    ours["vt"] = ours["vt"][~_are_artefacts(ours["vt"], first, other) | overlaps(ours["vt"], blind)]
     spans = {}
     for kind in EVENT_KINDS:
         own, filled = ours[kind], shared(theirs[kind], holes)
@@ -106,10 +107,3 @@ def _join_two(first: Results, other: Results) -> Results:
         events=as_events(spans),
         verdict=other.verdict if first.verdict == "unreadable" else first.verdict,
     )
-
-
-def _are_artefacts(runs: Spans, first: Results, other: Results) -> np.ndarray:
-    """A run is none of the heart's if the other lead shows fewer beats in it, and all normal."""
-    odd = other.beats["position"][other.beats["label"] != _N]
-    ours, theirs = (count_in(runs, side.beats["position"], _SAME_BEAT) for side in (first, other))
-    return (count_in(runs, odd, _SAME_BEAT) == 0) & (theirs < ours)

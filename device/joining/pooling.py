@@ -15,7 +15,7 @@ _SAME_BEAT = round(0.15 * POSITION_HZ)
 # and e times as much for each _QUALITY_STEP that it is better.
 _OTHER_WEIGHT, _QUALITY_STEP = 0.55, 15
 # A V may show in one lead alone, so its odds are pooled by a soft maximum, of this width in scores.
-_SOFTNESS = 1024
+_SOFTNESS = 512
 
 
 def _weights(lead: Results) -> NDArray[np.float32]:
@@ -38,7 +38,6 @@ class Pool:
 
     def __init__(self, first: Results) -> None:
         self._beats, own = first.beats, _weights(first)
-        self._in_af = inside(first.beats["position"], spans_by_kind(first.events)["af"])
         # What was held back or cut short stays so.
         self._is_open = (own > 0) & (
             (first.beats["label"] != _Q) | (first.beats["scores"].argmax(1) == _Q)
@@ -72,5 +71,5 @@ class Pool:
         over = _SOFTNESS * np.log(self._odds[pooled] / self._weight[pooled])
         scores[:, _V] += over - _over_n_and_s(scores)
         labels[pooled] = scores.argmax(1)
-        labels[pooled & (labels == _S) & (self._in_af | ~self._has_s)] = _N
+        labels[pooled & (labels == _S) & ~self._has_s] = _N
         return labels

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beatwire.device import run
+from beatwire.device import LABELS, run
 from beatwire.device.joining import join_leads
 from beatwire.device.spans import inside, outside, overlaps, shared, union
 from beatwire.recordings import NO_SIGNAL, simulate, write_annotations, write_recording
@@ -43,8 +43,10 @@ def test_a_hole_in_one_lead_is_filled_from_the_other(hole):
     assert kinds(first) & {"pause", "asystole", "lead_off", "unreadable"}
     joined = join_leads([first, whole])
     assert not kinds(joined)
-    # The step at the end of a flat line may cost the beat beside it.
-    assert np.isin(joined.samples, whole.samples).mean() > 0.99
+    # The step at the end of a flat line may cost the beat beside it. After a long gap the
+    # templates start anew, which may move a mark by a sample.
+    off = np.abs(joined.samples[:, None] - whole.samples).min(1)
+    assert np.mean(off <= (hole[-1] == NO_SIGNAL)) > 0.99
     assert len(whole.beats) - len(joined.beats) in (0, 1)
 
 
@@ -90,6 +92,17 @@ def test_a_poor_lead_counts_for_little():
     assert "V" not in join_leads([first, second]).labels
 
 
+def test_no_beat_is_s_inside_the_af_of_another_lead():
+    plain = simulate(120, FS, seed=2, s_share=0.1, v_share=0).recording.samples
+    fibrillating = simulate(120, FS, seed=2, episodes=[(10, 120, "af")]).recording.samples
+    other = run(fibrillating, FS)
+    other.beats["label"] = LABELS.index("S")
+    joined = join_leads([run(spoilt(60, 100, NO_SIGNAL, plain), FS), other])
+    (af,) = (episode for episode in joined.episodes if episode.kind == "af")
+    times = joined.samples / FS
+    assert set(joined.labels[(times > af.start_s) & (times < af.end_s)]) == {"N"}
+
+
 def test_the_three_commands_take_all_leads(cli, tmp_path):
     first = replace(WEARER.recording, lead="II", samples=spoilt(60, 70))
     breath = replace(first, lead="Resp", samples=np.arange(len(first.samples), dtype=np.int16))
@@ -110,8 +123,9 @@ def test_the_three_commands_take_all_leads(cli, tmp_path):
 
 
 def test_the_dropout_in_record_208_is_no_pause(cli, data):
+    # `mlp` finds the second lead unreadable just there, so it cannot speak.
     one, both = (
-        json.loads(cli("report", "mitdb/208", "--json", *flags)[1])
+        json.loads(cli("report", "mitdb/208", "--model", "mlp-2", "--json", *flags)[1])
         for flags in ((), ("--lead", "all"))
     )
     assert "pause" in one["episodes"] and "pause" not in both["episodes"]
