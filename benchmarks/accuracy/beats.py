@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 if not __package__:
     sys.path[0] = str(Path(__file__).resolve().parents[1])
 
+from accuracy.alarms.signals import SCORED
 from accuracy.folds import fold_models
 from beatwire.device import FEATURE_NAMES, LABELS, Model, load_model, run
 from beatwire.device.reference.constants import FEATURE_GROUPS
@@ -44,8 +45,8 @@ Detector = Callable[[NDArray[np.float64], float], Iterable[int]]
 
 
 @cache
-def patients(names: str | tuple[str, ...]) -> Patients:
-    return read_patients(names)
+def patients(name: str) -> Patients:
+    return read_patients(SCORED.get(name, name))
 
 
 def cross_validated(fit: Callable[[int], Model]) -> dict[str, BeatScore]:
@@ -65,7 +66,7 @@ def scores_of(subject: Model | None) -> dict[str, BeatScore]:
     found = {}
     for name in ("mitdb", "mitdb:ds2", "nstdb", "svdb"):
         files = AnnotationFiles("osea", data_folder() / "osea" / name.split(":")[0])
-        evaluation = evaluate(name, subject or files)
+        evaluation = evaluate(SCORED.get(name, name), subject or files)
         found[name] = evaluation.beats
         if name == "mitdb:ds2":
             others = (r.beats for r in evaluation.records if r.beats and r.name != "232")
@@ -123,7 +124,7 @@ def peers() -> str:
     rows: list[list[object]] = [["QRS Se/+P in %", *detectors]]
     for database in ("mitdb", "nstdb"):
         scores: dict[str, list[BeatScore]] = {name: [] for name in detectors}
-        for path in find_recordings(database):
+        for path in find_recordings(SCORED.get(database, database)):
             recording, truth = read_recording(path), read_annotations(path)
             for name, detect in detectors.items():
                 found = np.array(detect(recording.millivolts(), round(recording.fs)))

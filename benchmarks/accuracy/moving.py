@@ -44,9 +44,13 @@ ROWS = {
 }
 
 
+def all_leads(model_for: ModelFor) -> Figures:
+    return named("all leads", leads.figures(leads.Joining(model_for), ("svdb", "ds2")))
+
+
 def figures(model_for: ModelFor) -> Figures:
     one = rhythm.figures(model_for, ("motion", "runs", "ptbxl", "svdb", "wearers"))
-    return one | named("all leads", leads.figures(leads.Joining(model_for), ("svdb", "ds2")))
+    return one | all_leads(model_for)
 
 
 def main() -> None:

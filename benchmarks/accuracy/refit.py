@@ -12,6 +12,7 @@ from pathlib import Path
 if not __package__:
     sys.path[0] = str(Path(__file__).resolve().parents[1])
 
+from accuracy import moving
 from accuracy.alarms.outcomes import Figures
 from accuracy.folds import FOLD_FOLDER, fold_models, leaving_out
 from accuracy.rhythm import FOR_CHOOSING, PARTS, figures
@@ -57,10 +58,14 @@ def trial(seed: int) -> dict[str, Figures]:
     return columns
 
 
+def _reported(models: list[Model]) -> Figures:
+    return figures(leaving_out(models), PARTS) | moving.all_leads(leaving_out(models))
+
+
 def spread(seeds: list[int]) -> dict[str, Figures]:
-    columns = {"shipped": figures(leaving_out(fold_models()), PARTS)}
+    columns = {"shipped": _reported(fold_models())}
     for seed in seeds:
-        columns[f"seed {seed}"] = figures(leaving_out(_finished(seed)), PARTS)
+        columns[f"seed {seed}"] = _reported(_finished(seed))
     rows = {name: [each[name] or 0 for each in columns.values()] for name in columns["shipped"]}
     return columns | {"spread": {name: max(row) - min(row) for name, row in rows.items()}}
 

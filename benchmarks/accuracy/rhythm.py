@@ -9,7 +9,7 @@ from pathlib import Path
 if not __package__:
     sys.path[0] = str(Path(__file__).resolve().parents[1])
 
-from accuracy.alarms import faults, holter, labelled, motion, ventricular
+from accuracy.alarms import faults, holter, labelled, made, motion, ventricular
 from accuracy.alarms.outcomes import Figures, ModelFor, Runner
 from accuracy.folds import fold_models, leaving_out
 from beatwire.device import load_model
@@ -23,6 +23,7 @@ FOR_THRESHOLDS: dict[str, Callable[[Runner], Figures]] = {
     "ds1": holter.ds1,
     "svdb": holter.svdb,
     "qtdb-sinus": holter.qtdb_sinus,
+    "made": made.figures,
     "training-runs": holter.training_runs,
     "em": motion.for_choosing,
 }

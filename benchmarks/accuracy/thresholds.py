@@ -14,6 +14,7 @@ from accuracy.folds import leaving_out
 from accuracy.rhythm import FOR_THRESHOLDS, figures
 from beatwire.device import Model
 from beatwire.train.rhythm.biases import with_thresholds
+from beatwire.train.shipped.settings import RULES
 from beatwire.train.shipped.workers import side_by_side
 
 Thresholds = dict[str, float]
@@ -54,23 +55,25 @@ _STRAYING_COST = 0.03
 _ROUNDS = ((-4, -2, 2, 4), (-1, 1))
 CONCERNS = (
     Concern(
-        {"V bias": Number(0, 0.1)},
+        {"V bias": Number(0.1, 0.05)},
         _both("svdb V", 0.5, 1.5)
         | _both("ds1 V", 0.3, 1.5)
         | _both("em 6 dB V", 0.2, 1.5)
-        | {"ptbxl PVC with a V, %": 0.3},
+        | {"ptbxl PVC with a V, %": 0.6},
         {"ptbxl no ectopy with a V, %": (2.5, 12), "cinc2017 normal with a V, %": (7.2, 8)},
     ),
     Concern(
-        {"S bias": Number(0, 0.2), "is_early bias": Number(2, 0.3)},
-        _both("svdb S", 0.5, 1.2) | _both("ds1 S", 0.3, 1.2),
+        {"S bias": Number(0.5, 0.1), "is_early bias": Number(1.8, 0.15)},
+        _both("svdb S", 0.5, 1.2) | _both("ds1 S", 0.3, 1.2) | {"ptbxl PAC with an S, %": 0.1},
         {
             "ptbxl sinus arrhythmia with an S, %": (4, 15),
-            "qtdb-sinus false S, % of beats": (0.55, 3),
+            "qtdb-sinus false S, % of beats": (0.45, 5),
+            "deep breathing false S, % of beats": (3.3, 5),
+            "exercise false S, % of beats": (3, 3),
         },
     ),
     Concern(
-        {"is_beat bias": Number(0, 0.3)},
+        {"is_beat bias": Number(0, 0.15)},
         _both("ds1 QRS", 5, 2)
         | _both("svdb QRS", 10, 2)
         | _both("em 6 dB QRS", 1, 3)
@@ -83,15 +86,15 @@ CONCERNS = (
     ),
     Concern(
         {
-            "run_with_three_v": Number(56, 5, 0),
-            "run_with_two_v": Number(96, 6, 0),
-            "run_with_one_v": Number(128, 8, 0),
+            "run_with_three_v": Number(44, 4, 0),
+            "run_with_two_v": Number(54, 3, 0),
+            "run_with_one_v": Number(64, 4, 0),
             "run_on_without_v": Number(88, 8, 0),
         },
         {
             "ds1 and svdb runs raised, %": 0.5,
             "ds1 and svdb runs with an N or S inside, %": -0.05,
-            "cinc2015 vt TP": 1,
+            "cinc2015 vt TP": 1.5,
             "cinc2015 vt FP": -0.2,
             "vf or vt segments Se": 0.2,
         },
@@ -103,47 +106,56 @@ CONCERNS = (
         },
     ),
     Concern(
-        {"vf bias": Number(0.5, 0.25), "vf start": Number(16, 4, 1), "vf end": Number(120, 16, 1)},
-        {"vf episodes found, %": 0.2, "vf segments Se": 0.5, "vf segments Sp, VT left out": 2},
+        {"vf bias": Number(0.8, 0.2), "vf start": Number(16, 4, 12), "vf end": Number(96, 16, 1)},
+        {"vf episodes found, %": 0.15, "vf segments Se": 0.5}
+        | {"vf segments Sp": 1, "vf segments Sp, VT left out": 2},
         {
             "em 0 dB false vf an hour": (0.15, 0.5),
             "cinc2017 normal or noisy with vf, vt or asystole, %": (0.1, 2),
         },
     ),
     Concern(
-        {"af bias": Number(0.6, 0.15), "af start": Number(64, 8, 1), "af end": Number(200, 12, 1)},
+        {"af bias": Number(0.8, 0.05), "af start": Number(64, 2, 1), "af end": Number(176, 12, 1)},
         {
             "cinc2017 af event F1": 1,
             "cinc2017 af event Se": 0.3,
             "ptbxl AF with af, %": 0.1,
-            "ptbxl flutter with af, %": 0.1,
+            "ptbxl flutter with af, %": 0.3,
         }
         | _both("ds1 af duration", 0.2),
-        {"ptbxl sinus with af, %": (1.5, 5), "cinc2017 normal with af, %": (1, 5)},
+        {
+            "ptbxl sinus with af, %": (1.5, 10),
+            "cinc2017 normal with af, %": (1, 5),
+            "deep breathing with af, %": (10, 2),
+        },
     ),
     Concern(
         {
-            "unreadable bias": Number(0.5, 0.2),
-            "unreadable start": Number(32, 6, 1),
-            "unreadable end": Number(32, 6, 1),
+            "unreadable bias": Number(0.4, 0.2),
+            # One frame with a dropout in it must not be enough.
+            "unreadable start": Number(32, 4, RULES.broken_score + 1),
+            "unreadable end": Number(12, 2, 1),
         },
-        {"cinc2017 noisy with unreadable, %": 0.2, "em 0 dB unreadable, %": -0.05},
+        {"cinc2017 noisy with unreadable, %": 0.3, "em 0 dB unreadable, %": -0.03},
         {
-            "cinc2017 normal time unreadable, %": (0.9, 8),
+            "cinc2017 normal time unreadable, %": (0.9, 12),
             "em 6 dB unreadable, %": (15, 5),
-            "vf time called unreadable, %": (1, 1),
+            "vf time called unreadable, %": (1.5, 1),
         },
     ),
     Concern(
-        {"asystole bias": Number(0, 0.3), "doubtful_score": Number(32, 8, 0)},
+        {"asystole bias": Number(0.3, 0.1, 0), "doubtful_score": Number(12, 2, 0)},
         {
             "cinc2015 asystole TP": 2,
             "cinc2015 asystole FP": -0.4,
             "cinc2015 bradycardia TP": 0.5,
             "ds1 false asystole a day": -0.2,
             "svdb false asystole a day": -0.3,
-            "ds1 false pause a day": -0.05,
+            "ds1 false pause a day": -0.1,
             "em 0 dB false asystole an hour": -2,
+            "overloads with pause or asystole, %": -0.1,
+            "loose leads with pause or asystole, %": -0.3,
+            "brief standstills with pause or asystole, %": 0.3,
         },
         {},
     ),

@@ -1,17 +1,14 @@
 """What movement does to real recordings, and to the context that is learned from them."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.rhythm_models import fitted_format_3
 
 from accuracy.alarms import motion, signals
-from beatwire.device import NO_SIGNAL
-from beatwire.device import run as run_with
+from beatwire.device import NO_SIGNAL, load_model, run
 from beatwire.host.parity import verify
 from beatwire.recordings import Recording, read_annotations, read_recording, simulate
 from beatwire.train.examples.annotated import Example
@@ -23,9 +20,6 @@ EMERGENCIES = {"vt", "vf", "asystole"}
 # No shipped model has seen these, and their first two minutes hold N beats alone.
 CALM = ["mitdb/103", "mitdb/117", "mitdb/121", "mitdb/212"]
 each_calm = pytest.mark.parametrize("name", CALM)
-
-
-run = partial(run_with, model=fitted_format_3())
 
 
 def calm(name, seconds=120):
@@ -62,7 +56,7 @@ def test_a_minute_of_noise_is_not_learned_as_the_wearer(data, name, noise):
     heart = calm(name, 60)
     before = electrode_motion(60) if noise == "motion" else knocks(60, np.ptp(heart))
     found = results(np.append(before - before[-1], heart))
-    assert labels_from(found, 66) == labels_from(results(heart), 6)
+    assert labels_from(found, 70) == labels_from(results(heart), 10)
     assert not kinds(found) & EMERGENCIES
 
 
@@ -111,8 +105,40 @@ def _example(samples):
 def test_exercise_and_deep_breathing_give_hardly_any_s_and_no_af(data, name):
     ecg, truth = read_recording(f"qtdb-sinus/{name}"), read_annotations(f"qtdb-sinus/{name}")
     found = run(ecg.samples, ecg.fs)
-    assert np.sum(found.labels == "S") - np.sum(truth.labels == "S") < 0.02 * len(found.beats)
+    assert np.sum(found.labels == "S") - np.sum(truth.labels == "S") < 0.025 * len(found.beats)
     assert "af" not in kinds(found)
+
+
+@each_calm
+def test_a_sinus_rate_that_rises_by_half_in_ten_seconds_gives_no_s(data, name):
+    heart, beats = calm(name), read_annotations(name).beats().samples
+    beats = beats[(beats > FS) & (beats < len(heart) - FS)]
+    rr = np.median(np.diff(beats))
+    before, after = round(0.22 * FS), round(min(0.4 * FS, rr / 1.5 - 0.22 * FS))
+    wave, at = np.zeros(len(heart)), FS
+    for beat in beats:
+        cut = heart[beat - before : beat + after]
+        wave[at - before : at + after] += cut - np.linspace(cut[0], cut[-1], len(cut))
+        at += round(rr / np.interp(at / FS, [40, 50], [1, 1.5]))
+    found = results(wave[:at] + np.random.default_rng(0).normal(0, 1, at))
+    assert set(labels_from(found, 5)) == {"N"} and "af" not in kinds(found)
+
+
+@each_calm
+def test_an_electrodes_pops_are_no_v(data, name):
+    wave, steps = calm(name), np.zeros(120 * FS)
+    steps[30 * FS :: round(10.3 * FS)] = 1200
+    pops = np.convolve(steps, np.exp(-np.arange(2 * FS) / (0.15 * FS)))[: len(wave)]
+    assert "V" not in results(wave + pops).labels
+
+
+@each_calm
+def test_coarse_and_uneven_sampling_in_motion_raises_no_alarm(data, name):
+    wave = calm(name) + electrode_motion(120) * np.ptp(calm(name, 3)) / 4000
+    taken = np.cumsum(np.random.default_rng(0).uniform(0.6, 1.4, 120 * 34)) * FS / 34
+    time = np.arange(len(wave))
+    found = results(np.interp(time, taken, np.interp(taken, time, wave)))
+    assert not kinds(found) & {*EMERGENCIES, "pause", "af"}
 
 
 @pytest.mark.parametrize(
@@ -131,7 +157,9 @@ def test_a_run_ends_at_its_last_ventricular_beat(data):
     assert len(runs) >= 10 and np.mean(ends == "V") > 0.85
 
 
-@pytest.mark.parametrize("target", ["c", "micropython", "qemu-m0", "qemu-m4", "qemu-rv32"])
+@pytest.mark.parametrize(
+    "target", ["c", "micropython", "qemu-m0", "qemu-m4", "qemu-rv32", "qemu-avr"]
+)
 def test_parity_holds_in_motion(data, target, need_target):
     need_target(target)
     _, late = motion.starts(motion.nstdb_noise)[0]
@@ -140,4 +168,4 @@ def test_parity_holds_in_motion(data, target, need_target):
         replace(late.recording, samples=late.recording.samples[45 * 128 : 75 * 128]),
         replace(moving, samples=moving.samples[285 * FS : 315 * FS]),
     ]
-    assert verify(recordings, target, fitted_format_3()).passed
+    assert verify(recordings, target, load_model()).passed

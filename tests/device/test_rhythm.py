@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.firmware import runtime_sources
-from support.rhythm_models import fitted_format_3
 
 from beatwire.device import EVENT_KINDS, LABELS, NO_SIGNAL, Limits, Pipeline, load_model, run
 from beatwire.device.reference.limits import RANGES
@@ -71,7 +70,7 @@ def test_each_kind_is_reported_once_with_its_start_and_end(model, kind, seed):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("rate", [100, 150])
 def test_regular_flutter_is_af(rate, seed):
-    model = fitted_format_3()
+    model = load_model()
     episodes = run(signal((30, 70, "flutter", rate), seed=seed), FS, model).episodes
     (found,) = [episode for episode in episodes if episode.kind != "tachycardia"]
     assert (found.kind, found.start_s) == ("af", pytest.approx(30, abs=SLACK["af"]))

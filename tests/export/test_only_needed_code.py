@@ -7,7 +7,7 @@ import pytest
 from elftools.elf.elffile import ELFFile
 from support.firmware import awkward_models, harsh_recording
 from support.link import NEEDS_MICROPYTHON, ecg
-from support.rhythm_models import fitted_format_3, troubled_recording
+from support.rhythm_models import troubled_recording
 
 from beatwire.device import load_model, run
 from beatwire.host.firmware.cost import measure_cost
@@ -19,7 +19,7 @@ OPTIONAL = {"bw_model_check", "bw_vote", "bw_assess", "bw_assess_by_level", "bw_
 MODELS = {
     "mlp": (load_model("mlp"), {"bw_assess", "bw_events_weigh"}),
     "knn": (load_model("knn"), {"bw_vote", "bw_assess", "bw_events_weigh"}),
-    "format 3": (fitted_format_3(), {"bw_assess", "bw_events_weigh"}),
+    "mlp-2": (load_model("mlp-2"), {"bw_assess", "bw_events_weigh"}),
     "knn-1": (load_model("knn-1"), {"bw_vote", "bw_assess_by_level", "bw_events_weigh"}),
     "no layers": (awkward_models()["ties"], {"bw_vote", "bw_assess_by_level", "bw_events_weigh"}),
     "beats only": (load_model("mlp").for_beats_only(), set()),

@@ -5,7 +5,6 @@ import zlib
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 from support.link import tiny_model
@@ -27,8 +26,6 @@ from beatwire.device.reference.model.table import (
 )
 from beatwire.recordings import Recording, simulate
 
-# From the recipe, until the shipped models are of that format.
-FORMAT_3 = Path(__file__).with_name("format-3.bwm")
 FRAME_INPUTS, BEAT_INPUTS, VERDICT_INPUTS = map(len, SECOND_TABLE.inputs)
 FRAME_WIDTH = len(k.FRAME_OUTPUTS) + 2 * k.STATE_SIZE
 BEAT_WIDTH = len(k.BEAT_OUTPUTS) + 2 * k.STATE_SIZE
@@ -155,11 +152,6 @@ def steady_model(verdict="normal", r_preference=0, **logits):
         constant(k.VERDICTS, len(k.VERDICTS), {verdict: 0}),
     )
     return with_rhythm(RhythmModel(*networks, _THRESHOLDS, r_preference))
-
-
-@cache
-def fitted_format_3():
-    return load_model(FORMAT_3)
 
 
 def small_model():

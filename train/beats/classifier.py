@@ -38,6 +38,7 @@ from beatwire.train.learners.mlp import Network, Progress, check_seed, fit_netwo
 from beatwire.train.scoring.beats import BeatScore, score_beats
 
 Kind = Literal["mlp", "knn"]
+_KNN_S_WEIGHT = 1.5
 Sources = StrPath | Iterable[StrPath]
 
 HIDDEN = (24,)
@@ -79,6 +80,8 @@ def fit_classifier(
     """The float classifier, before quantising."""
     steps = min(max(len(rows) // _ROWS_PER_STEP, _FEWEST_STEPS), _MOST_STEPS[kind])
     if kind == "knn":
+        # Votes take no bias, so the rarest class gets its lead here.
+        rows = rows.weighted(np.where(rows.targets == LABELS.index("S"), _KNN_S_WEIGHT, 1))
         return fit_neighbours(rows, steps, seed, progress)
     return fit_network(rows, HIDDEN, steps=steps, penalty=_PENALTY, seed=seed, progress=progress)
 

@@ -83,12 +83,13 @@ def _moving_examples(corpus: Corpus, rng: np.random.Generator) -> Iterator[tuple
     for heart in augment.some(stretches, 30, rng):
         coarse = motion.coarsely_sampled(motion.in_motion(heart, tapes, rng, (0.03, 0.3)), rng)
         yield augment.change_recorder(coarse, rng), 0.5
-    for heart in augment.some(corpus.patient_leads, 50, rng):
+    for turn, heart in enumerate(augment.some(corpus.patient_leads, 120, rng)):
         if running := splice(heart, 25, rng, rhythm="running"):
-            yield (
-                augment.change_recorder(augment.add_noise(running, corpus.noise, rng), rng, 1.1),
-                0.7,
-            )
+            if turn % 2:
+                noisy = motion.with_twitches(running, rng)
+            else:
+                noisy = augment.add_noise(running, corpus.noise, rng)
+            yield augment.change_recorder(noisy, rng, 1.1), 0.7
 
 
 def _examples(corpus: Corpus, rng: np.random.Generator) -> Iterator[tuple[Example, float]]:

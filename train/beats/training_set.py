@@ -22,11 +22,14 @@ _CLASS_WEIGHTS = {"S": 2.8, "V": 2.6, "F": 0.5}
 _SPLICED_WEIGHT = 0.3
 _NORMAL_RECORD_WEIGHT = 2
 _BREATHING_WEIGHT = 0.5
-_RUN_WEIGHT = 1.2
-_REPEATING_WEIGHT = 1.1
+_MOVING_WEIGHT = 0.7
+_RUN_WEIGHT = 2.2
+_REPEATING_WEIGHT = 0.9
 # By class.
 _CLINIC_WEIGHTS = np.array([0.8, 0.25, 0.8, 0, 0.8])
-_FIRST_WEIGHTS, _WARY_BEATS = np.array([1, 0.25, 0.5, 1, 1]), 24
+# By class, at a stream's first beat and from _SETTLING_BEATS on.
+_FIRST_WEIGHTS, _SETTLED_WEIGHTS = np.array([[1, 0.25, 0.6, 1, 0.7], [1, 1, 1, 1, 1.6]])
+_SETTLING_BEATS = 24
 _V = LABELS.index("V")
 # As features: an RR under 0.65 s, and a QRS far from the usual one.
 _FAST, _UNUSUAL = -40, 10
@@ -102,6 +105,21 @@ def patient_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> Iter
     return (_patient_rows(leads, corpus, model, rng) for leads in corpus.patients)
 
 
+def _moving_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> Iterator[Rows]:
+    """Each patient in motion that is loud enough to mislead, but not to hide the beats; and
+    with an electrode that pops."""
+    for leads in corpus.patients:
+        rows = []
+        for turn in range(12):
+            stretch = augment.random_crop(leads[-1 if turn % 4 == 3 else 0], 200, rng)
+            moving = motion.in_motion(stretch, corpus.motion, rng, (0.15, 0.4))
+            rows.append(_thinned(beat_rows(augment.change_recorder(moving, rng), model), rng))
+        for lead in leads:
+            popping = motion.with_pops(augment.random_crop(lead, 900, rng), rng)
+            rows.append(_thinned(beat_rows(augment.change_recorder(popping, rng), model), rng))
+        yield _balanced(Rows.join(rows)).weighted(_MOVING_WEIGHT)
+
+
 def _normal_rows(example: Example, model: Model) -> Rows:
     """Model-labelled: in a record that is labelled normal, a detection is N, or else no beat."""
     features = run(example.samples, example.fs, model).beats["features"]
@@ -132,6 +150,8 @@ def _bedside_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> Ite
             yield rows.weighted(np.where(rows.targets, 2 * np.sqrt(20 / counts.clip(20)), 0.3))
         for example in 3 * list(leads) if is_true and kind == "vt" else ():
             yield _run_rows(augment.change_recorder(example, rng, 1.1), model)
+    for example in (lead for leads in corpus.arrests for lead in leads):
+        yield _run_rows(augment.change_recorder(example, rng, 1.1), model)
 
 
 def _everyday_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> Iterator[Rows]:
@@ -145,13 +165,15 @@ def _everyday_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> It
         ("ectopic", 200, _SPLICED_WEIGHT),
         ("restless", 100, _SPLICED_WEIGHT),
         ("healthy", 130, _BREATHING_WEIGHT),
-        ("panting", 60, _BREATHING_WEIGHT),
+        ("panting", 200, _BREATHING_WEIGHT),
         ("exercise", 100, _BREATHING_WEIGHT),
         ("running", 100, _BREATHING_WEIGHT),
     ):
         for example in augment.some(normal, count, rng):
             if spliced := splice(example, 80, rng, rhythm=rhythm):
-                if rhythm == "running" or rng.random() < 0.25:
+                if rhythm == "running" and rng.random() < 0.5:
+                    spliced = motion.with_twitches(spliced, rng)
+                elif rhythm == "running" or rng.random() < 0.25:
                     spliced = augment.add_noise(spliced, corpus.noise, rng, 0.25)
                 rows = beat_rows(augment.change_recorder(spliced, rng), model)
                 yield rows.thin(_plainly_normal(rows), 0.1, rng).weighted(weight)
@@ -190,17 +212,18 @@ def _repeating_rows(corpus: Corpus, model: Model, rng: np.random.Generator) -> I
             yield _thinned(beat_rows(spliced, model), rng).weighted(_REPEATING_WEIGHT)
 
 
-def wary_at_first(rows: Rows) -> Rows:
-    """Until the context has settled, an ectopic label needs more to go on."""
-    settled = np.minimum(rows.inputs[:, FEATURE_NAMES.index("beats_seen")] / _WARY_BEATS, 1)
-    first = _FIRST_WEIGHTS[rows.targets]
-    return rows.weighted(first + (1 - first) * settled)
+def by_context(rows: Rows) -> Rows:
+    """Until the context has settled, any label but N needs more to go on."""
+    settled = np.minimum(rows.inputs[:, FEATURE_NAMES.index("beats_seen")] / _SETTLING_BEATS, 1)
+    first, later = _FIRST_WEIGHTS[rows.targets], _SETTLED_WEIGHTS[rows.targets]
+    return rows.weighted(first + (later - first) * settled)
 
 
 # The counts in them are for a quarter of the shipped models' records.
 Group = Callable[[Corpus, Model, np.random.Generator], Iterator[Rows]]
 GROUPS: dict[str, Group] = {
     "patients": patient_rows,
+    "moving": _moving_rows,
     "everyday": _everyday_rows,
     "bedside": _bedside_rows,
     "clinic": _clinic_rows,

@@ -19,6 +19,8 @@ from beatwire.train.examples.augment import (
     to_counts,
 )
 
+# The length of a standstill that is most easily taken for an overload.
+BRIEF_S = (1.6, 6)
 _HEIGHT = 1000
 _NO_CONTACT = (*never("vf", "vt", "standstill"), Mark("unreadable", YES))
 
@@ -91,10 +93,13 @@ def with_pacing(example: Example, rng: np.random.Generator) -> Example:
 
 
 def with_standstill(
-    example: Example, recorded: Sequence[Wave], rng: np.random.Generator
+    example: Example,
+    recorded: Sequence[Wave],
+    rng: np.random.Generator,
+    seconds: tuple[float, float] = (3, 80),
 ) -> Example:
     """The ventricles stop. The atria, a pacemaker, breathing and muscles may go on."""
-    if not (span := _between_beats(example, log_uniform(rng, 3, 80), rng)):
+    if not (span := _between_beats(example, log_uniform(rng, *seconds), rng)):
         return example
     fs, count = example.fs, span[1] - span[0]
     rr = float(np.median(np.diff(example.beats))) / fs

@@ -127,6 +127,29 @@ def with_pops(example: Example, rng: np.random.Generator) -> Example:
     return replace(example, samples=to_counts(wave * _HEIGHT), verdict=None)
 
 
+def with_strides(example: Example, rng: np.random.Generator) -> Example:
+    """The baseline swings with each step, at the rate and the size of flutter waves."""
+    count, fs = len(example.samples), example.fs
+    swings = filtered(rng.standard_normal(count), fs, 2, rng.uniform(3, 8))
+    swings = filtered(swings, fs, 2, rng.uniform(0.7, 3), "high")
+    pace = rng.uniform(1.5, 3) * (1 + 0.1 * swings / swings.std())
+    added = swings / swings.std() + rng.choice([0, 1]) * np.sin(2 * np.pi * np.cumsum(pace) / fs)
+    wave = levelled(example) / qrs_height(example) + added * log_uniform(rng, 0.03, 0.16)
+    return replace(example, samples=to_counts(wave * _HEIGHT), verdict=None)
+
+
+def with_twitches(example: Example, rng: np.random.Generator) -> Example:
+    """Muscle noise in bursts so short that only the rhythm tells where the beats in them are."""
+    count, fs = len(example.samples), example.fs
+    starts = (rng.random(count) < rng.uniform(0.2, 1) / fs) * rng.lognormal(0, 0.5, count)
+    bursts = np.convolve(starts, np.hanning(round(rng.uniform(0.3, 1) * fs)), "same")
+    hiss = filtered(rng.standard_normal(count), fs, 2, rng.uniform(25, 60))
+    hiss = filtered(hiss, fs, 2, rng.uniform(5, 18), "high")
+    added = hiss / hiss.std() * (0.3 + bursts) * log_uniform(rng, 0.06, 0.25)
+    wave = levelled(example) / qrs_height(example) + added
+    return replace(example, samples=to_counts(wave * _HEIGHT), verdict=None)
+
+
 def coarsely_sampled(example: Example, rng: np.random.Generator) -> Example:
     """By a loop that is slow and uneven, with straight lines drawn between its samples."""
     count, step = len(example.samples), example.fs / (rate := log_uniform(rng, 26, 65))

@@ -31,6 +31,8 @@ _RR_RANGES_S = {
     "panting": (0.6, 0.95),
     "exercise": (0.5, 1.4),
     "running": (0.36, 0.55),
+    "walking": (0.42, 0.65),
+    "escape": (1.3, 3.4),
 }
 _P_WANDERING = {"healthy": 1, "panting": 0.3, "exercise": 0.2}
 
@@ -75,6 +77,8 @@ def _sinus_script(rr: float, rhythm: str, rng: np.random.Generator) -> Iterator[
         # The young slow down abruptly as they breathe out, and the more so the slower their heart.
         onset, blocked, breath_s = {S: 0, V: 0}, 0, max(log_uniform(rng, 2.5, 7), 3.5 * rr)
         breathing = rng.triangular(0.05, 0.25, 0.36) * min(rr / 0.8, 1) ** 1.5
+    if rhythm == "walking":
+        onset, blocked = {S: 0, V: 0}, 0
     if rhythm == "panting":
         # A child's breaths are so quick that one of them spans only a few beats.
         onset, blocked, breath_s = {S: 0, V: 0}, 0, rr * rng.uniform(3.4, 5.5)
@@ -159,11 +163,19 @@ def _tachycardia_script(
         yield rng.uniform(0.9, 1.6) * rr, N
 
 
+def _escape_script(rr: float, rng: np.random.Generator) -> Iterator[tuple[float, int]]:
+    scatter = log_uniform(rng, 0.005, 0.12)
+    while True:
+        yield rr * np.exp(rng.normal(0, scatter)), N
+
+
 def _script(rhythm: str, rr: float, rng: np.random.Generator) -> Iterator[tuple[float, int]]:
     if rhythm in ("vt", "runs"):
         return _tachycardia_script(rr, rng, brief=rhythm == "runs")
     if rhythm == "flutter":
         return _flutter_script(rr / 2, rng)
+    if rhythm == "escape":
+        return _escape_script(rr, rng)
     if rhythm in ("exercise", "running"):
         return _exercise_script(rr, rng)
     return _fibrillation_script(rr, rng) if rhythm == "af" else _sinus_script(rr, rhythm, rng)
@@ -194,7 +206,8 @@ def splice(
 ) -> Example | None:
     """The patient in a random rhythm; None if they have too few undisturbed normal beats.
 
-    `extreme` adds what tries a detector: 25 to 250 beats a minute, tall T waves, unequal beats.
+    `extreme` adds what tries a detector: 25 to 250 beats a minute, tall P or T waves, unequal
+    beats.
     `rhythm` is one of `_RR_RANGES_S`.
     The V beats are the `donor`'s, if there is one.
     """
@@ -221,12 +234,18 @@ def splice(
     rr = log_uniform(rng, *((0.38, 0.7) if is_child else _RR_RANGES_S[rhythm]))
     if in_runs and V not in complexes:
         complexes[V] = _widened(complexes[N], height, rng)
+    if rhythm == "escape" and rng.random() < 0.7:
+        complexes[N] = complexes.get(V) or _widened(complexes[N], height, rng)
+        p_waves = replace(p_waves, cuts=0 * p_waves.cuts)
     sizes = dict.fromkeys(complexes, 1.0)
     tall_t = 0.0
     if extreme:
-        rr = rr if in_runs else log_uniform(rng, 0.24, 2.4)
+        rr = rr if in_runs or rhythm == "escape" else log_uniform(rng, 0.24, 2.4)
         sizes[V] = log_uniform(rng, 0.3, 3)
         tall_t = rng.choice([0, 0, 1, -0.5]) * rng.uniform(0.3, 1.3) * height
+        if rng.random() < 0.4:
+            tall = min(rng.uniform(0.2, 0.7) * height / max(np.ptp(p_waves.cuts.mean(0)), 1), 6)
+            p_waves = replace(p_waves, cuts=p_waves.cuts + (tall - 1) * p_waves.cuts.mean(0))
     t_top_s, t_width_s = rng.uniform(0.2, 0.3), rng.uniform(0.03, 0.06)
     script = _script(rhythm, rr, rng)
     p_swell, p_lead = rng.uniform([-2.5, -0.15], [2, 0.15]) * rng.choice([0, 1])

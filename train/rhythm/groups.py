@@ -36,19 +36,19 @@ _ECTOPY = partial(sources.matching, pattern="V")
 _FREQUENT_S = partial(sources.matching, pattern="(S+[NV]{1,3}){4}")
 
 _SHORT = {
-    "spot checks": Group(65, sources.each_spot_check),
+    "spot checks": Group(85, sources.each_spot_check),
     "joined": Group(8, sources.joined),
     "resting": Group(3, lambda corpus, rng: sources.twice(corpus.resting, rng)),
     "hook-ups": Group(2, lambda corpus, rng: sources.twice(corpus.hook_ups, rng)),
     "noisy hearts": Group(3, sources.varied_by(sources.noisy(0.4), sources.ordinary, count=375)),
     "clinic sinus": Group(
-        5, partial(sources.clinic_records, chosen=lambda told: told.is_sinus, rounds=0.25)
+        7, partial(sources.clinic_records, chosen=lambda told: told.is_sinus, rounds=0.35)
     ),
     "clinic af": Group(
-        2.5, partial(sources.clinic_records, chosen=lambda told: told.is_atrial, rounds=0.4)
+        3.5, partial(sources.clinic_records, chosen=lambda told: told.is_atrial, rounds=0.4)
     ),
     "clinic flutter": Group(
-        1.5, partial(sources.clinic_records, chosen=lambda told: "AFLT" in told.codes, rounds=4)
+        3.5, partial(sources.clinic_records, chosen=lambda told: "AFLT" in told.codes, rounds=4)
     ),
 }
 _HOLTER = {
@@ -75,6 +75,11 @@ _HOLTER = {
         1, sources.varied_by(sources.noisy(0.15), sources.around_places, find=_RUNS, rounds=3)
     ),
     "near runs": Group(3, partial(sources.around_places, find=_NEAR_RUNS, rounds=1.2)),
+    "seeming runs": Group(
+        3,
+        sources.varied_by(sources.noisy(0.1), sources.stretches, count=5000, seconds=80),
+        until_false_runs,
+    ),
     "noisy ectopy": Group(
         3, sources.varied_by(sources.noisy(0.4), sources.around_places, find=_ECTOPY, rounds=1)
     ),
@@ -120,13 +125,9 @@ _MOVING = {
         1,
         sources.varied_by(sources.moving(0.05, 0.25), sources.around_places, find=_RUNS, rounds=3),
     ),
-    "noisy starts": Group(
-        5,
-        sources.varied_by(
-            lambda e, c, rng: motion.after_noise(e, c.motion, c.noise, rng),
-            sources.many_hearts,
-            count=450,
-        ),
+    "noisy starts": Group(4, sources.varied_by(sources.late, sources.many_hearts, count=400)),
+    "late ectopy": Group(
+        2, sources.varied_by(sources.late, sources.stretches, count=250, seconds=40)
     ),
     "pops": Group(
         1,
@@ -134,12 +135,12 @@ _MOVING = {
             lambda e, _, rng: motion.with_pops(e, rng), sources.many_hearts, count=120
         ),
     ),
-    "coarse": Group(4, sources.varied_by(sources.coarse, sources.many_hearts, count=420)),
+    "coarse": Group(3.5, sources.varied_by(sources.coarse, sources.many_hearts, count=420)),
 }
 _BEDSIDE = {
     "true vt": Group(9, partial(sources.before_alarms, kinds=("vt", "vf"), truth=True, rounds=12)),
     "true asystole": Group(
-        1.2, partial(sources.before_alarms, kinds=("asystole",), truth=True, rounds=12)
+        1.6, partial(sources.before_alarms, kinds=("asystole",), truth=True, rounds=24)
     ),
     "true rates": Group(
         1.5,
@@ -161,15 +162,35 @@ _BEDSIDE = {
 _MADE = {
     "spliced": Group(4, sources.spliced_pairs),
     "long af": Group(4, partial(sources.lasting, rhythm="af", count=175)),
-    "long flutter": Group(3, partial(sources.lasting, rhythm="flutter", count=250, seconds=30)),
+    "long flutter": Group(3.5, partial(sources.lasting, rhythm="flutter", count=250, seconds=30)),
     "restless": Group(4, partial(sources.lasting, rhythm="restless", count=200)),
     "breathing": Group(3.5, partial(sources.lasting, rhythm="healthy", count=350, seconds=50)),
-    "panting": Group(2.5, partial(sources.lasting, rhythm="panting", count=250, seconds=50)),
-    "exercise": Group(1.5, partial(sources.lasting, rhythm="exercise", count=100)),
+    "panting": Group(6, partial(sources.lasting, rhythm="panting", count=400, seconds=50)),
+    "exercise": Group(2.5, partial(sources.lasting, rhythm="exercise", count=200, seconds=60)),
     "running": Group(
-        1.5,
+        2.5,
         sources.varied_by(
-            sources.noisy(0.3), sources.lasting, rhythm="running", count=150, seconds=30
+            sources.noisy(0.3), sources.lasting, rhythm="running", count=300, seconds=30
+        ),
+    ),
+    "twitching": Group(
+        1,
+        sources.varied_by(
+            lambda e, _, rng: motion.with_twitches(e, rng),
+            sources.lasting,
+            rhythm="running",
+            count=100,
+            seconds=30,
+        ),
+    ),
+    "walking": Group(
+        3,
+        sources.varied_by(
+            lambda e, _, rng: motion.with_strides(e, rng),
+            sources.lasting,
+            rhythm="walking",
+            count=400,
+            seconds=30,
         ),
     ),
     "moving fast": Group(
@@ -181,12 +202,12 @@ _MADE = {
     "long vt": Group(1.5, partial(sources.lasting, rhythm="vt", count=125)),
     "brief runs": Group(2, partial(sources.lasting, rhythm="runs", count=250, seconds=60)),
     "clinic runs": Group(3, sources.clinic_runs),
-    "standstills": Group(
-        4,
+    "standstills": Group(5, sources.varied_by(sources.stopping, sources.many_hearts, count=500)),
+    "pauses": Group(3, sources.varied_by(sources.pausing, sources.many_hearts, count=500)),
+    "escape": Group(
+        2,
         sources.varied_by(
-            lambda e, c, rng: emergencies.with_standstill(e, c.noise, rng),
-            sources.many_hearts,
-            count=375,
+            sources.stopping, sources.lasting, rhythm="escape", count=150, seconds=120, extreme=True
         ),
     ),
     "loose leads": Group(
@@ -198,9 +219,9 @@ _MADE = {
         ),
     ),
     "overloads": Group(
-        3.5,
+        5,
         sources.varied_by(
-            lambda e, _, rng: emergencies.with_overload(e, rng), sources.many_hearts, count=350
+            lambda e, _, rng: emergencies.with_overload(e, rng), sources.many_hearts, count=700
         ),
     ),
     "fibrillation": Group(
@@ -211,7 +232,7 @@ _MADE = {
             count=225,
         ),
     ),
-    "no heart": Group(0.7, sources.no_heart),
-    "simulated": Group(4, lambda _, rng: simulated_rhythms(80, rng)),
+    "no heart": Group(1.2, sources.no_heart),
+    "simulated": Group(5, lambda _, rng: simulated_rhythms(120, rng)),
 }
 GROUPS = _SHORT | _HOLTER | _MOVING | _BEDSIDE | _MADE

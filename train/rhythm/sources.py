@@ -17,8 +17,10 @@ from beatwire.train.examples.augment import (
     crop,
     join,
     levelled,
+    log_uniform,
     random_crop,
     some,
+    to_counts,
     without_heart,
 )
 from beatwire.train.examples.corpus import Corpus
@@ -112,16 +114,20 @@ def spliced_pairs(corpus: Corpus, rng: Generator, count: int = 250) -> Iterator[
 
 
 def lasting(
-    corpus: Corpus, rng: Generator, rhythm: str, count: int, seconds: int = 90
+    corpus: Corpus,
+    rng: Generator,
+    rhythm: str,
+    count: int,
+    seconds: int = 90,
+    extreme: bool = False,
 ) -> Iterator[Example]:
     """Few annotated patients stay in a rhythm until its shapes have become the usual ones."""
     patients = some(corpus.patient_leads, count // 2, rng)
     hearts = [*patients, *some(corpus.ordinary_hearts, count // 2, rng)]
     donors = [lead for lead in corpus.patient_leads if np.sum(lead.labels == _V) >= 5]
     for heart, donor in zip(hearts, some(donors, count, rng), strict=False):
-        if example := splice(
-            heart, seconds, rng, rhythm=rhythm, donor=donor if rng.random() < 0.6 else None
-        ):
+        lender = donor if rng.random() < 0.6 else None
+        if example := splice(heart, seconds, rng, extreme, rhythm, lender):
             yield change_recorder(add_noise(example, corpus.noise, rng, 0.12), rng, 1.1)
 
 
@@ -156,8 +162,14 @@ def each_spot_check(corpus: Corpus, rng: Generator) -> Iterator[Example]:
 
 
 def no_heart(_corpus: Corpus, rng: Generator) -> Iterator[Example]:
-    for _ in range(75):
+    for turn in range(150):
         example = without_heart(rng.uniform(8, 60), rng)
+        if turn % 2:
+            # A jolt, and then next to nothing.
+            wave = levelled(example) * log_uniform(rng, 3, 30) / max(np.ptp(levelled(example)), 1)
+            jolt = np.hanning(max(round(log_uniform(rng, 0.03, 0.3) * example.fs), 3))
+            wave[round(rng.uniform(0.3, 3) * example.fs) :][: len(jolt)] += 1500 * jolt
+            example = replace(example, samples=to_counts(wave))
         if np.ptp(levelled(example)):
             told = (*never("vf", "vt", "standstill"), Mark("unreadable", YES))
             yield replace(example.marked(*told), verdict="unreadable")
@@ -231,6 +243,18 @@ def moving(*sizes: float) -> Change:
     return lambda example, corpus, rng: motion.in_motion(
         example, corpus.motion, rng, (sizes[0], sizes[1])
     )
+
+
+def stopping(example: Example, corpus: Corpus, rng: Generator) -> Example:
+    return emergencies.with_standstill(example, corpus.noise, rng)
+
+
+def pausing(example: Example, corpus: Corpus, rng: Generator) -> Example:
+    return emergencies.with_standstill(example, corpus.noise, rng, emergencies.BRIEF_S)
+
+
+def late(example: Example, corpus: Corpus, rng: Generator) -> Example:
+    return motion.after_noise(example, corpus.motion, corpus.noise, rng)
 
 
 def coarse(example: Example, corpus: Corpus, rng: Generator) -> Example:

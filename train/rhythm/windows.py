@@ -81,7 +81,7 @@ def _frame_targets(example: Example, found: Integers, ends: Integers) -> Integer
             for back in _LOOKS_BACK_S.get(kind, _WITHIN_FRAME_S)
         )
         column = np.where(np.all(np.equal(others, first), axis=0), first, UNCLEAR)
-        if kind == "vf":
+        if kind in ("vf", "unreadable"):
             # A burst may fill no whole frame.
             column[np.sum(np.equal([first, *others], YES), axis=0) >= 2] = YES
         columns.append(column)

@@ -28,7 +28,7 @@ from beatwire.train.shipped.workers import Stage, run_stages
 
 KINDS: tuple[Kind, ...] = ("mlp", "knn")
 # Steps of the rhythm networks' fit.
-FULL, QUICK = 32000, 5000
+FULL, QUICK = 16000, 5000
 _LAST_ROUND = len(gates.STEPS) - 1
 
 corpus = cache(read_corpus)
@@ -80,13 +80,14 @@ def _beat_groups() -> list[Named]:
 
 
 def training_rows(seed: int, fold: int) -> Rows:
-    return Rows.join(beats(seed, *each) for each in product(_beat_groups(), parts_of(fold)))
+    made = (beats(seed, *each) for each in product(_beat_groups(), parts_of(fold)))
+    return training_set.by_context(Rows.join(made))
 
 
 @kept()
 def beat_model(seed: int, kind: Kind, fold: int) -> Model:
     """It keeps every detection, and raises nothing that is learned."""
-    rows = training_set.wary_at_first(training_rows(seed, fold))
+    rows = training_rows(seed, fold)
     model = quantise(fit_classifier(rows, kind, seed), gate(seed, fold), rows)
     return replace(model, rhythm=bare_rhythm(settings.CONTEXT))
 

@@ -19,7 +19,7 @@ CONTEXT = Settings(
     cut_short=100,
     steady_beats=16,
 )
-# A run is judged by its score alone, but must hold a V.
+# A run is judged by its score alone, but takes one more beat unless its labels are all V.
 RULES = replace(
     CONTEXT,
     early_source=2,
@@ -28,8 +28,8 @@ RULES = replace(
     run_with_one_v=0,
     run_with_two_v=0,
     run_on_without_v=32,
-    mixed_run_ends=0,
-    proof_seen=4,
+    mixed_run_ends=2,
+    proof_seen=3,
 )
 # The frame network has no logit for flutter, which is learned as `af`.
 _SOURCES = {"vf": 0, "af": 1, "unreadable": 2, "asystole": 3, "vt": 1, "flutter": NO_SOURCE}

@@ -15,6 +15,8 @@ _TRUE_EVENTS = ("bigeminy",)
 _RMSSD_TOLERANCE = 0.1
 # Noise ends at 60 s, and beats are held until a clean frame or two have been judged.
 _RELEASED_S = 64
+# `unreadable` may end at the mark of its last beat, which can lie this far from the true one.
+_MARK_S = 0.05
 
 
 def _raises_only(outcome: Outcome, *kinds: str) -> bool:
@@ -59,7 +61,7 @@ def _wrong_beats(outcome: Outcome, held_until_s: float = 0) -> int:
     """All true beats are N. Until `held_until_s`, one inside `unreadable` is neither."""
     results, truth = outcome.results, read_annotations(outcome.signal.path)
     pairs = match_beats(truth, Annotations(results.fs, results.samples, results.labels), 0)
-    windows = pairs.times[:, None] + [0, 0.01]
+    windows = pairs.times[:, None] + [-_MARK_S, _MARK_S]
     held = covered(windows, spans_of(outcome.found, "unreadable", 0, held_until_s)) > 0
     return int(np.sum((pairs.reference_labels != pairs.test_labels) & ~held))
 
@@ -69,7 +71,10 @@ def wearers(run: Runner) -> Figures:
     if not signals.FAULTS.is_dir():
         return {}
     case = {outcome.signal.recording.name: outcome for outcome in run(signals.faults("wearers"))}
-    wrong = {name: _wrong_beats(case[name], _RELEASED_S) for name in case if "after-noise" in name}
+    wrong = {
+        "after-noise-false-s": int(np.sum(case["after-noise-false-s"].results.labels == "S")),
+        "after-noise-lost-beats": _wrong_beats(case["after-noise-lost-beats"], _RELEASED_S),
+    }
     for name in ("sinus-speeds-up", "steady-exercise-false-s", "breathing-arrhythmia"):
         wrong[name] = _wrong_beats(case[name])
     wrong["breathing-arrhythmia"] += case["breathing-arrhythmia"].results.verdict == "af"

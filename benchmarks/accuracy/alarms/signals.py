@@ -20,8 +20,14 @@ from beatwire.recordings.databases.find import is_wfdb
 from beatwire.train.scoring import ptbxl
 from beatwire.train.scoring.episodes import annotated_episodes
 from beatwire.train.scoring.false_alarms import episodes_in_beats
+from beatwire.train.shipped.data import SVDB
 
 FAULTS = Path(__file__).resolve().parents[4] / "shared" / "faults"
+# So that a whole copy of these databases gives the same figures.
+SCORED = {
+    "svdb": SVDB,
+    "nstdb": tuple(f"nstdb/{n}e{db}" for n in (118, 119) for db in ("06", "12")),
+}
 _BAND_HZ = (7, 24)
 # The board amplifies before its ADC rounds, so the narrow band costs no resolution.
 _BAND_GAIN = 4
@@ -56,7 +62,7 @@ def _signal(database: str, path: Path, recording: Recording) -> Signal:
 @cache
 def records(source: str) -> list[Signal]:
     """The default lead of each record of a database or a split."""
-    paths = filter(is_wfdb, find_recordings(source))
+    paths = filter(is_wfdb, find_recordings(SCORED.get(source, source)))
     return [_signal(source.partition(":")[0], path, read_recording(path)) for path in paths]
 
 

@@ -5,7 +5,7 @@ import pytest
 import unicorn
 from support.firmware import awkward_models, harsh_recording
 from support.link import ecg
-from support.rhythm_models import FORMAT_3, rhythm_models, steady_model
+from support.rhythm_models import rhythm_models, steady_model
 
 from beatwire.device import load_model, run
 from beatwire.device.reference.results import sample_step
@@ -16,15 +16,15 @@ from beatwire.host.firmware.machine import Machine
 from beatwire.recordings import simulate, write_recording
 
 RAM_BYTES = 4_096
-# By format, as 2 has no short paths, and larger networks. The second flash is for beats only.
-FLASH_BYTES = {3: (20_800, 11_800), 2: (22_200, 12_250)}
+# The second flash is for beats only. `mlp-2` has no short paths, and larger networks.
+FLASH_BYTES = {"mlp": (20_800, 11_800), "mlp-2": (22_200, 12_250)}
 INSTRUCTIONS = {
-    ("cortex-m4", "100"): {3: 43_000, 2: 51_500},
-    ("cortex-m4", "208"): {3: 58_500, 2: 66_000},
-    ("cortex-m0", "100"): {3: 81_500, 2: 102_000},
-    ("cortex-m0", "208"): {3: 116_000, 2: 134_000},
+    ("cortex-m4", "100"): {"mlp": 43_000, "mlp-2": 51_500},
+    ("cortex-m4", "208"): {"mlp": 58_500, "mlp-2": 66_000},
+    ("cortex-m0", "100"): {"mlp": 81_500, "mlp-2": 102_000},
+    ("cortex-m0", "208"): {"mlp": 116_000, "mlp-2": 134_000},
 }
-each_format = pytest.mark.parametrize("model", [FORMAT_3, "mlp"], ids=["format 3", "default"])
+each_model = pytest.mark.parametrize("model", FLASH_BYTES)
 
 
 @pytest.fixture(autouse=True)
@@ -38,21 +38,21 @@ def record(tmp_path):
     return tmp_path / "short"
 
 
-@each_format
+@each_model
 @pytest.mark.parametrize(("cpu", "name"), INSTRUCTIONS)
 def test_a_model_keeps_its_budgets(data, cli, cpu, name, model):
     words = ("--cpu", cpu, "--model", model, "--seconds", 120, "--json")
     status, out, _ = cli("cost", f"mitdb/{name}", *words)
-    figures, version = json.loads(out), load_model(model).pipeline
+    figures = json.loads(out)
     assert (status, figures["seconds"], figures["equals_host"]) == (0, 120, True)
-    assert figures["instructions_per_ecg_second"] <= INSTRUCTIONS[cpu, name][version]
+    assert figures["instructions_per_ecg_second"] <= INSTRUCTIONS[cpu, name][model]
     assert figures["ram_bytes"] <= RAM_BYTES
-    assert cpu == "cortex-m0" or figures["flash_bytes"] <= FLASH_BYTES[version][0]
+    assert cpu == "cortex-m0" or figures["flash_bytes"] <= FLASH_BYTES[model][0]
 
 
-@each_format
+@each_model
 def test_a_build_for_beats_only_keeps_its_budget(cli, record, model):
-    budget = FLASH_BYTES[load_model(model).pipeline][1]
+    budget = FLASH_BYTES[model][1]
     assert cli("cost", record, "--model", model, "--beats-only", "--max-flash", budget)[0] == 0
 
 

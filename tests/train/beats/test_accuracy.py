@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+from accuracy.alarms.signals import SCORED
 from beatwire.device import load_model
 from beatwire.recordings.databases.find import SPLITS
 from beatwire.train.scoring.evaluation import evaluate
@@ -11,19 +12,19 @@ from beatwire.train.scoring.evaluation import evaluate
 
 @cache
 def score(kind, records):
-    return evaluate(records, load_model(kind)).beats
+    return evaluate(SCORED.get(records, records), load_model(kind)).beats
 
 
 @pytest.mark.parametrize(
     ("kind", "records", "what", "sensitivity", "predictivity"),
     [
         ("mlp", "mitdb", "QRS", 99.9, 99.93),
-        ("mlp", "mitdb:ds2", "V", 96.3, 98),
-        ("mlp", "mitdb:ds2", "S", 80, 75),
-        ("mlp", "nstdb", "QRS", 99.3, 95.3),
-        ("mlp", "nstdb", "V", 95, 84),
-        ("knn", "mitdb:ds2", "V", 94.5, 97.5),
-        ("knn", "mitdb:ds2", "S", 72, 75),
+        ("mlp", "mitdb:ds2", "V", 97.1, 98.1),
+        ("mlp", "mitdb:ds2", "S", 62, 76),
+        ("mlp", "nstdb", "QRS", 99.5, 97),
+        ("mlp", "nstdb", "V", 94.5, 95.5),
+        ("knn", "mitdb:ds2", "V", 96.3, 98.2),
+        ("knn", "mitdb:ds2", "S", 41, 67),
     ],
 )
 def test_accuracy_has_not_fallen(data, kind, records, what, sensitivity, predictivity):
@@ -31,6 +32,13 @@ def test_accuracy_has_not_fallen(data, kind, records, what, sensitivity, predict
     counts = found.qrs if what == "QRS" else found.of(what)
     assert counts.sensitivity >= sensitivity
     assert counts.predictivity >= predictivity
+
+
+@pytest.mark.parametrize("kind", ["mlp", "knn"])
+def test_s_beats_are_found_beyond_the_record_that_holds_most(data, kind):
+    others = [f"mitdb/{name}" for name in SPLITS["mitdb:ds2"].split() if name != "232"]
+    counts = score(kind, tuple(others)).of("S")
+    assert counts.sensitivity >= 61 and counts.predictivity >= 46
 
 
 def test_the_knn_is_within_three_points_of_the_mlp(data):

@@ -1,62 +1,66 @@
-from accuracy.rhythm import PARTS, figures
+"""Fails if the alarms get worse: the shipped model's, or those of the folds on what they left out.
+
+Each part runs where its own databases are at hand, so mitdb, svdb and nstdb are enough for some.
+"""
+
+import tomllib
+from pathlib import Path
+
+import pytest
+from conftest import skip_outside_ci
+
+from accuracy.alarms.signals import SCORED
+from accuracy.folds import FOLDS, fold_models, leaving_out
+from accuracy.rhythm import figures
 from beatwire.device import load_model
 
-# A little below what `python benchmarks/accuracy/rhythm.py` gives.
-FLOORS = {
-    "cinc2015 score": 88,
-    "cinc2015 asystole TP": 12,
-    "cinc2015 vt TP": 48,
-    "cinc2017 verdict mean F1": 84.5,
-    "cinc2017 af event F1": 84,
-    "cinc2017 af event Se": 88,
-    "cinc2017 noisy with unreadable, %": 52,
-    "chapman af Se": 75,
-    "chapman flutter with af or flutter, %": 30,
-    "vf episodes found, %": 80,
-    "vf episodes of 4 s or more found, %": 95,
-    "vf segments Se": 96,
-    "vf segments Sp": 92,
-    "vf segments Sp, VT left out": 98,
-    "vf or vt segments Se": 97,
-    "vf raised within 10 s, %": 97,
-    "mitdb af duration Se": 96.5,
-    "mitdb af duration +P": 93,
-    "mitdb vt episode Se": 63,
-    "mitdb vt episode +P": 86,
-    "mitdb bigeminy duration Se": 90,
-    "mitdb bigeminy duration +P": 83,
-    "mitdb trigeminy duration Se": 85,
-    "mitdb trigeminy duration +P": 68,
-    "0 dB (made from 6 dB) QRS Se": 93.5,
-    "0 dB (made from 6 dB) QRS +P": 79,
-    "0 dB (made from 6 dB) V Se": 72,
-    "0 dB (made from 6 dB) V +P": 42,
-}
-CEILINGS = {
-    "cinc2015 true asystoles that turn unreadable, %": 0,
-    "mitdb false vf a day": 0,
-    "mitdb false asystole a day": 0,
-    "mitdb S beats inside af": 0,
-    "svdb false vf a day": 0,
-    "svdb false asystole a day": 0,
-    "nstdb false vt an hour": 4.5,
-    "cinc2017 normal with af, %": 1,
-    "cinc2017 normal with a V, %": 7,
-    "cinc2017 normal or noisy with vf, vt or asystole, %": 0.1,
-    "cinc2017 normal time unreadable, %": 1,
-    "cinc2011 leads with vf, vt or asystole, %": 0.1,
-    "qtdb-sinus false S, % of beats": 0.45,
-    "paced beats called V, %": 0.5,
-    "vf time called unreadable, %": 1,
-}
+GUARDS = tomllib.loads(Path(__file__).with_name("guards.toml").read_text())
+COLUMNS = ("shipped", "cross-validated")
+
+
+def shipped(database, record):
+    return load_model()
+
+
+def need(data, database):
+    """Other records than those that were measured would give other figures."""
+    wanted, names = GUARDS["records"][database], SCORED.get(database, [f"{database}/**/*"])
+    if sum(len(list(data.glob(f"{name}.hea"))) for name in names) != wanted:
+        skip_outside_ci(f"needs the {wanted} records of {database} in docs/training.md")
+
+
+@pytest.mark.parametrize(("column", "part"), [(c, part) for c in COLUMNS for part in GUARDS[c]])
+def test_the_figures_have_not_fallen(data, column, part):
+    for database in GUARDS["needs"].get(part, [part]):
+        need(data, database)
+    measured = figures(shipped if column == "shipped" else leaving_out(fold_models()), part)
+    broken = {
+        name: measured[name]
+        for name, limit in GUARDS[column][part].items()
+        if not limit.get("least", 0) <= measured[name] <= limit.get("most", 100)
+    }
+    assert broken == {}
+
+
+@pytest.mark.parametrize("kind", ["mlp", "knn"])
+def test_the_folds_were_made_with_the_shipped_model(kind):
+    cards = [model.card for model in fold_models(kind)[:FOLDS]]
+    assert cards == [{"fold": n, "of": f"{load_model(kind).hash:08x}"} for n in range(FOLDS)]
 
 
 def test_the_known_faults_stay_mended(shared_faults):
-    assert figures(lambda database, record: load_model(), "faults")["faults right"] == 7
-
-
-def test_the_figures_have_not_fallen(data):
-    model, public = load_model(), set(PARTS) - {"faults", "wearers", "em", "motion", "ptbxl"}
-    measured = figures(lambda database, record: model, sorted(public))
-    assert {name: measured[name] for name in FLOORS if measured[name] < FLOORS[name]} == {}
-    assert {name: measured[name] for name in CEILINGS if measured[name] > CEILINGS[name]} == {}
+    measured = figures(shipped, ["faults", "wearers"])
+    assert measured["faults right"] == 7
+    mended = (
+        "after-noise-false-s",
+        "after-noise-lost-beats",
+        "electrode-pop",
+        "amplifier-recovery",
+    )
+    most = dict.fromkeys(mended, 0) | {
+        "sinus-speeds-up": 5,
+        "steady-exercise-false-s": 5,
+        "breathing-arrhythmia": 2,
+        "coarse-motion": 7,
+    }
+    assert [name for name in most if measured[f"wearers {name}, errors"] > most[name]] == []

@@ -3,7 +3,6 @@
 import jax
 import numpy as np
 import pytest
-from support.rhythm_models import fitted_format_3
 
 from beatwire.device import load_model, run
 from beatwire.device.reference.constants import VERDICTS
@@ -16,7 +15,7 @@ from beatwire.train.rhythm.biases import biases_of, with_biases
 from beatwire.train.rhythm.network import Memory, answer
 from beatwire.train.rhythm.windows import FRAME_KINDS, stack_windows, windows_of
 
-MODEL = fitted_format_3()
+MODEL = load_model()
 
 
 def example(seconds, seed=0, **options):

@@ -1,17 +1,16 @@
 """Thresholds reach the model file, and their search finds each concern's best."""
 
 import pytest
-from support.rhythm_models import fitted_format_3
 
 from accuracy import thresholds
 from accuracy.thresholds import Concern, Number
-from beatwire.device import Model
+from beatwire.device import Model, load_model
 from beatwire.device.reference.model.classify import classify
 from beatwire.train.rhythm.biases import biases_of, with_thresholds
 
 
 def test_each_kind_of_number_is_saved_in_its_place():
-    model = fitted_format_3()
+    model = load_model()
     numbers = {"V bias": -0.5, "af bias": 1, "af start": 33, "vf end": 44, "doubtful_score": 55}
     saved = Model.from_bytes(with_thresholds(model, numbers).to_bytes())
     rules = saved.rhythm.rules
